@@ -26,7 +26,7 @@ test-docs: dev  ## Run every `sh` block of the README and the docs
 	$(BIN)/pytest -q -n 2 -m docs tests/docs
 
 test-cluster: dev  ## Needs Redis and PostgreSQL, and installs them from Debian if they are missing
-	bash tests/cluster/install.sh
+	bash tests/pipelines/cluster/install.sh
 	$(BIN)/pytest -q -m cluster
 
 bench: dev  ## CASES=folder adds the benchmarks on third-party studies; ONLY=name picks some

@@ -7,8 +7,8 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaErrors
 
-from feederplan.result import Result
-from feederplan.violations import explain
+from feederplan.results.result import Result
+from feederplan.results.violations import explain
 
 Schemas = Mapping[str, pa.DataFrameSchema]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from feederplan.storage import Location
-from opt_models.clock import Progress
+from opt_models.runtime.clock import Progress
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from assets.request import Request
 from data_contracts import results
 from data_contracts.schemas import FEEDER_SCHEMAS, PERIODS
 from data_contracts.study import Reading, Study, read_curves, read_feeder, read_settings, validate
-from feederplan.horizon import Horizon, build_horizon
-from feederplan.planning import mark_interrupted, solver_options
+from feederplan.api import mark_interrupted, solver_options
+from feederplan.building.horizon import Horizon, build_horizon
 from feederplan.report.plan_pages import key_charts, with_pages
-from feederplan.result import PAGES, Result, check_out_folder
-from feederplan.tabulation import tabulate
+from feederplan.results.result import PAGES, Result, check_out_folder
+from feederplan.results.tabulation import tabulate
 from opt_models.solve import Options, Solution, solve
 
 INPUT_SCHEMAS = FEEDER_SCHEMAS | {"periods": PERIODS}

@@ -8,7 +8,7 @@ import click
 
 from benchmarks import commands, growth, plans, power_flow, proofs, year
 from benchmarks.setting import Row, Setting
-from opt_models import siting_bound
+from opt_models.bounds import siting as siting_bound
 from opt_models.warming import warm_up
 
 BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {

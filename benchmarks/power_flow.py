@@ -11,10 +11,10 @@ from benchmarks.measuring import best_of
 from benchmarks.setting import Row, Setting
 from benchmarks.synthetic import hourly_load, write_study
 from feederplan import load_study
-from feederplan.horizon import build_horizon
-from opt_models.plan import baseline
-from opt_models.powerflow import read_plan
+from feederplan.building.horizon import build_horizon
+from opt_models.powerflow.balanced import read_plan
 from opt_models.problem import Problem
+from opt_models.problem.plan import baseline
 
 _HOURS = 8760
 _TURNS = 4

@@ -4,14 +4,14 @@ from data_contracts.errors import Finding, InputError
 from data_contracts.importers.importing import import_network
 from data_contracts.load_models import exponents_to_zip
 from data_contracts.study import Study, load_study
-from feederplan.comparison import compare
-from feederplan.exchange import export_plan
-from feederplan.planning import solve
-from feederplan.replay import evaluate
+from feederplan.analysis.comparison import compare
+from feederplan.analysis.replay import evaluate
+from feederplan.api import solve
+from feederplan.export.pandapower import export_plan
 from feederplan.report.writing import write_report, write_switching_sheet, write_xlsx
-from feederplan.result import Result, read_result
-from opt_models.clock import Progress
+from feederplan.results.result import Result, read_result
 from opt_models.errors import MissingSolverError, UnsupportedError
+from opt_models.runtime.clock import Progress
 
 __all__ = [
     "Finding",

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opt_models.clock import Clock
-from opt_models.ledger import Ledger
-from opt_models.plan import Plan
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.heuristics.schedule.refine import refine
+from opt_models.heuristics.search.strategy import starting_plan, window_trees
 from opt_models.problem import Problem
-from opt_models.schedule.refine import refine
-from opt_models.search.strategy import starting_plan, window_trees
+from opt_models.problem.plan import Plan
+from opt_models.runtime.clock import Clock
 from opt_models.solve import Options, Solution, conclude, warm_up
 
 
@@ -22,15 +22,15 @@ def operate(
     The tree stays too, unless the topology is `per_period`. `plan` may have any number of periods.
     """
     warm_up()
-    ledger = Ledger(
+    incumbent = Incumbent(
         replace(problem, siting=None), options.gap, Clock(options.time_limit_s, stop=stop), keep=1
     )
     start, first = starting_plan(problem), plan.take(np.zeros(problem.periods, np.int64))
     steps_on = np.concatenate([start.steps_on, first.steps_on[len(problem.banks) :]])
     start = replace(start, closed=first.closed, steps_on=steps_on, new_banks=plan.new_banks)
-    ledger.enter(start)
+    incumbent.enter(start)
     trees = []
     if problem.topology == "per_period":
-        trees = [starting_plan(problem).closed[:, 0], *window_trees(ledger, start)]
-    refine(ledger, start, trees)
-    return conclude(ledger)
+        trees = [starting_plan(problem).closed[:, 0], *window_trees(incumbent, start)]
+    refine(incumbent, start, trees)
+    return conclude(incumbent)

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from opt_models import exhaustion
-from opt_models.clock import Clock, Progress
+from opt_models.bounds import enumeration
 from opt_models.evaluation import Evaluation
-from opt_models.ledger import Entry, Ledger
-from opt_models.plan import Plan
+from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
+from opt_models.heuristics.runners_up import offer_runners_up
+from opt_models.heuristics.search.strategy import search, starting_plan
 from opt_models.problem import Problem
-from opt_models.runners_up import offer_runners_up
-from opt_models.search.strategy import search, starting_plan
+from opt_models.problem.plan import Plan
+from opt_models.runtime.clock import Clock, Progress
 from opt_models.warming import warm_up
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
@@ -47,7 +47,7 @@ class Solution:
     evaluation: Evaluation
     lower_bound: float | None
     gap: float | None
-    alternatives: tuple[Entry, ...]
+    alternatives: tuple[CheckedPlan, ...]
     seconds: float
     timed_out: bool
 
@@ -61,43 +61,43 @@ def solve(
     """Loading kernels and solvers comes first, and is not counted against the time limit."""
     by_paper = options.method != "auto"
     if by_paper:
-        from opt_models import papers
+        from opt_models.formulations import papers
 
         papers.require(problem, options.method, options.solver)
         papers.warm_up()
     warm_up()
     provers = _provers(problem, options) if options.prove and not by_paper else []
     clock = Clock(options.time_limit_s, listener, stop)
-    ledger = Ledger(problem, options.gap, clock, max(options.alternatives + 1, _SEARCH_KEEPS))
+    incumbent = Incumbent(problem, options.gap, clock, max(options.alternatives + 1, _SEARCH_KEEPS))
     if provers:
-        from opt_models import milp
+        from opt_models.bounds import milp
 
-        milp.bound_quickly(ledger)
+        milp.bound_quickly(incumbent)
     if options.relaxed_candidates and problem.siting:
-        _find_among_fewer_sites(ledger, options)
+        _find_among_fewer_sites(incumbent, options)
     else:
-        _find(ledger, options)
+        _find(incumbent, options)
     if not by_paper and options.alternatives:
-        offer_runners_up(ledger, options.alternatives + 1)
+        offer_runners_up(incumbent, options.alternatives + 1)
     for prove in provers:
-        ledger.stage = "bound"
-        if not ledger.done:
-            prove(ledger)
+        incumbent.stage = "bound"
+        if not incumbent.done:
+            prove(incumbent)
     if not options.prove:
-        ledger.lower_bound = -math.inf
-    solution = conclude(ledger)
+        incumbent.lower_bound = -math.inf
+    solution = conclude(incumbent)
     return replace(solution, alternatives=solution.alternatives[: options.alternatives + 1])
 
 
-def _provers(problem: Problem, options: Options) -> list[Callable[[Ledger], None]]:
+def _provers(problem: Problem, options: Options) -> list[Callable[[Incumbent], None]]:
     """The bounds to try, the most specialised first, made ready to run."""
-    from opt_models import milp
+    from opt_models.bounds import milp
 
-    if exhaustion.applies(problem, options.time_limit_s):
-        return [exhaustion.prove, milp.prove]
+    if enumeration.applies(problem, options.time_limit_s):
+        return [enumeration.prove, milp.prove]
     milp.warm_up()
     if problem.siting:
-        from opt_models import siting_bound
+        from opt_models.bounds import siting as siting_bound
 
         if siting_bound.applies(problem):
             siting_bound.warm_up()
@@ -105,47 +105,47 @@ def _provers(problem: Problem, options: Options) -> list[Callable[[Ledger], None
     return [milp.prove]
 
 
-def _find(ledger: Ledger, options: Options) -> None:
+def _find(incumbent: Incumbent, options: Options) -> None:
     if options.method == "auto":
-        search(ledger)
+        search(incumbent)
     else:  # a published method stands alone: it gets no plan from the search
-        from opt_models import papers
+        from opt_models.formulations import papers
 
-        ledger.enter(starting_plan(ledger.problem))
-        papers.run(ledger, options.method, options.solver)
+        incumbent.enter(starting_plan(incumbent.problem))
+        papers.run(incumbent, options.method, options.solver)
 
 
-def _find_among_fewer_sites(ledger: Ledger, options: Options) -> None:
+def _find_among_fewer_sites(incumbent: Incumbent, options: Options) -> None:
     """Keep to the buses where the relaxation puts banks. What is proven of those is no bound."""
-    from opt_models import milp
+    from opt_models.bounds import milp
 
-    problem, clock = ledger.problem, ledger.clock
+    problem, clock = incumbent.problem, incumbent.clock
     assert problem.siting is not None
-    bare = Ledger(replace(problem, siting=None), ledger.gap, clock, keep=1)
+    bare = Incumbent(replace(problem, siting=None), incumbent.gap, clock, keep=1)
     search(bare, briefly=True)
     candidates = milp.relaxed_candidates(problem, bare.entries[0].plan, clock)
     fewer = replace(problem, siting=replace(problem.siting, candidates=candidates))
-    narrow = Ledger(fewer, ledger.gap, clock, ledger.keep)
+    narrow = Incumbent(fewer, incumbent.gap, clock, incumbent.keep)
     _find(narrow, options)
     for entry in narrow.entries:
-        ledger.enter(entry.plan)
+        incumbent.enter(entry.plan)
 
 
-def conclude(ledger: Ledger) -> Solution:
-    assert ledger.evaluation is not None
+def conclude(incumbent: Incumbent) -> Solution:
+    assert incumbent.evaluation is not None
     bound, gap = None, None
-    status: Status = "infeasible" if ledger.settled else "no_solution"
-    if ledger.best is not None:
-        status = "optimal" if ledger.settled else "feasible"
-        if math.isfinite(least := min(ledger.lower_bound, ledger.cost)):
-            bound, gap = least, (ledger.cost - least) / max(abs(ledger.cost), 1e-12)
+    status: Status = "infeasible" if incumbent.settled else "no_solution"
+    if incumbent.best is not None:
+        status = "optimal" if incumbent.settled else "feasible"
+        if math.isfinite(least := min(incumbent.lower_bound, incumbent.cost)):
+            bound, gap = least, (incumbent.cost - least) / max(abs(incumbent.cost), 1e-12)
     return Solution(
         status,
-        ledger.entries[0].plan,
-        ledger.evaluation,
+        incumbent.entries[0].plan,
+        incumbent.evaluation,
         bound,
         gap,
-        tuple(entry for entry in ledger.entries if entry.feasible),
-        ledger.clock.elapsed_s,
-        ledger.clock.expired and not ledger.settled,
+        tuple(entry for entry in incumbent.entries if entry.feasible),
+        incumbent.clock.elapsed_s,
+        incumbent.clock.expired and not incumbent.settled,
     )

@@ -9,24 +9,26 @@ from functools import cache
 
 import numpy as np
 
-from opt_models import exhaustion
-from opt_models.clock import Clock
-from opt_models.kernels.jit import is_cold
-from opt_models.ledger import Ledger
-from opt_models.network import Branches, Buses, Network, Sources
+from opt_models.bounds import enumeration
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.heuristics.search.annealer import Annealer
+from opt_models.heuristics.search.strategy import search, starting_plan
 from opt_models.problem import Banks, Generators, Loads, Problem, Taps
-from opt_models.search.annealer import Annealer
-from opt_models.search.strategy import search, starting_plan
+from opt_models.problem.network import Branches, Buses, Network, Sources
+from opt_models.runtime.clock import Clock
+from opt_models.runtime.jit import is_cold
 
 
 @cache
 def warm_up() -> None:
     """Solve a ring of three buses, which calls every kernel that all studies need."""
-    ledger = Ledger(ring(), 0.0, Clock(np.inf))
+    incumbent = Incumbent(ring(), 0.0, Clock(np.inf))
     with _annealer_compiling() if is_cold() else nullcontext():
-        exhaustion.prove(ledger)
-        exhaustion.prove(Ledger(replace(ledger.problem, topology="single"), 0.0, ledger.clock))
-    search(ledger)
+        enumeration.prove(incumbent)
+        enumeration.prove(
+            Incumbent(replace(incumbent.problem, topology="single"), 0.0, incumbent.clock)
+        )
+    search(incumbent)
 
 
 def _annealer_compiling() -> "subprocess.Popen[bytes]":

@@ -18,7 +18,7 @@ from feederplan.operation.backfill import ranges_to_replan, stale_days
 from feederplan.operation.daily import prepare_days, read_study
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import DayStore
-from feederplan.provenance import digest_of
+from feederplan.results.provenance import digest_of
 from pipelines.jobs import DAILY_JOB, ROLLUP_JOB
 from pipelines.schedules import SCHEDULED_DAYS_TAG
 

@@ -11,7 +11,8 @@ def pytest_sessionstart(session):
     is_worker = hasattr(session.config, "workerinput")
     if is_worker or session.config.option.collectonly:
         return
-    from opt_models import siting_bound, warming
+    from opt_models import warming
+    from opt_models.bounds import siting as siting_bound
 
     warming.warm_up()
     siting_bound.warm_up()
@@ -20,4 +21,4 @@ def pytest_sessionstart(session):
 @pytest.fixture
 def brief_search(monkeypatch):
     """For tests that need a good plan and not the best. It cuts the work, and sets no clock."""
-    monkeypatch.setattr("opt_models.search.strategy._budget", lambda ledger: 1e7)
+    monkeypatch.setattr("opt_models.heuristics.search.strategy._budget", lambda incumbent: 1e7)

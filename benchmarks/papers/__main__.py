@@ -7,8 +7,8 @@ import click
 from benchmarks.papers.page import write_page
 from benchmarks.papers.printed import read_papers
 from benchmarks.papers.replay import CASES
-from feederplan.horizon import Horizon
-from feederplan.planning import solver_options
+from feederplan.api import solver_options
+from feederplan.building.horizon import Horizon
 from opt_models.solve import Solution, solve
 
 _PAGE = Path(__file__).parents[2] / "docs" / "papers.md"

@@ -7,7 +7,7 @@ from string import Template
 from benchmarks.papers.printed import Conversion, Paper, Row
 from benchmarks.papers.replay import FIGURES, check_printed_plan, figure, setting, write_plan
 from data_contracts.load_models import PRESETS, exponents_to_zip
-from feederplan.horizon import Horizon
+from feederplan.building.horizon import Horizon
 from opt_models.solve import Solution
 
 Solver = Callable[[Horizon, str], Solution]

@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks.papers.printed import Change, Row
 from data_contracts.study import load_study
-from feederplan.horizon import Horizon, build_horizon
+from feederplan.building.horizon import Horizon, build_horizon
 from opt_models.arrays import Floats
-from opt_models.clock import Clock
-from opt_models.dispatch import optimise_dispatch
 from opt_models.evaluation import Evaluation, evaluate
-from opt_models.plan import NewBank, Plan, baseline
+from opt_models.heuristics.dispatch import optimise_dispatch
 from opt_models.problem import Loads
+from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.runtime.clock import Clock
 
 CASES = Path(__file__).parent / "cases"
 

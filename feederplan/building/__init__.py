@@ -19,8 +19,8 @@ from feederplan.building.devices import (
     or_unlimited,
 )
 from feederplan.building.elements import Elements
-from opt_models.network import Buses, Network, Sources
 from opt_models.problem import Operations, Problem
+from opt_models.problem.network import Buses, Network, Sources
 
 __all__ = ["Elements", "build_problem"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from opt_models.arrays import Ints
-from opt_models.plan import NewBank
+from opt_models.problem.plan import NewBank
 
 
 @dataclass(frozen=True, eq=False)

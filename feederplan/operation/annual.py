@@ -8,21 +8,21 @@ import polars as pl
 
 from data_contracts.errors import InputError, refusal
 from data_contracts.study import Study
-from feederplan.horizon import Horizon, build_horizon
-from feederplan.kpis import known
+from feederplan.api import solver_options
+from feederplan.building.horizon import Horizon, build_horizon
 from feederplan.operation.calendar import Calendar, build_calendar
 from feederplan.operation.outcome import Monitor, Outcome, is_current, why_no_plan
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import read_intact, year_path
 from feederplan.operation.typical_days import typical_days
-from feederplan.planning import solver_options
-from feederplan.provenance import digest_of, fingerprint
-from feederplan.result import Result, check_out_folder
-from feederplan.tabulation import tabulate
+from feederplan.results.kpis import known
+from feederplan.results.provenance import digest_of, fingerprint
+from feederplan.results.result import Result, check_out_folder
+from feederplan.results.tabulation import tabulate
 from opt_models.arrays import Floats, Ints
 from opt_models.operate import operate
 from opt_models.problem import Problem
-from opt_models.reduction import reduce_periods
+from opt_models.problem.reduction import reduce_periods
 from opt_models.solve import Options, Solution, solve
 
 _MOST_ROUNDS = 4

@@ -11,7 +11,7 @@ from data_contracts.study import Study
 from data_contracts.tables.files import beside
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import read_intact, stored_years, year_path
-from feederplan.result import Result
+from feederplan.results.result import Result
 from feederplan.storage import locate
 from opt_models.problem import HOURS_A_YEAR
 

@@ -13,13 +13,13 @@ from itertools import dropwhile, groupby
 from typing import NamedTuple
 
 from data_contracts.errors import refusal
+from feederplan.building.state import State
 from feederplan.operation.calendar import DAY, Calendar, day_range
 from feederplan.operation.daily import DailyStudy
 from feederplan.operation.outcome import Kind, Outcome, is_current
 from feederplan.operation.prefetch import prefetched
 from feederplan.operation.store import DayStore, read_each
-from feederplan.result import Result
-from feederplan.state import State
+from feederplan.results.result import Result
 
 CATCH_UP = 31 * DAY
 

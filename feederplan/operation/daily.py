@@ -16,20 +16,20 @@ import polars as pl
 from data_contracts.errors import refusal
 from data_contracts.results import SCHEMAS
 from data_contracts.study import Study, load_study
-from feederplan.horizon import Horizon, build_horizon
+from feederplan.analysis.replay import checked
+from feederplan.api import solver_options
+from feederplan.building.horizon import Horizon, build_horizon
+from feederplan.building.state import State
 from feederplan.operation.annual_banks import banks_by_year, charge_banks
 from feederplan.operation.calendar import DAY, Calendar, build_calendar, day_range
 from feederplan.operation.look_ahead import solve_ahead
 from feederplan.operation.outcome import why_no_plan
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import STATE_TABLES
-from feederplan.planning import solver_options
-from feederplan.provenance import digest_of, fingerprint
-from feederplan.replay import checked
-from feederplan.result import Result
-from feederplan.state import State
-from feederplan.tabulation import tabulate
-from opt_models.plan import baseline
+from feederplan.results.provenance import digest_of, fingerprint
+from feederplan.results.result import Result
+from feederplan.results.tabulation import tabulate
+from opt_models.problem.plan import baseline
 from opt_models.solve import Options, solve
 
 _CLOCK_SLACK_HOURS = 1e-6

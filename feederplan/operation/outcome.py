@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from feederplan.planning import Listener
-from feederplan.result import Result
-from feederplan.violations import explain
+from feederplan.api import Listener
+from feederplan.results.result import Result
+from feederplan.results.violations import explain
 
 Kind = Literal["planned", "current", "no_plan", "bad_input", "stale"]
 

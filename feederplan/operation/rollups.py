@@ -11,8 +11,8 @@ from upath import UPath
 
 from data_contracts.results import PLANNED, result_table
 from feederplan.operation.store import DayStore, read_each
-from feederplan.provenance import code_version
-from feederplan.result import parquet_files
+from feederplan.results.provenance import code_version
+from feederplan.results.result import parquet_files
 from feederplan.storage import publish
 
 _SUMS = (

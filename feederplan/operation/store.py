@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 from upath import UPath
 
 from data_contracts.errors import InputError
+from feederplan.building.state import State
 from feederplan.operation.calendar import DAY
-from feederplan.result import Result, check_out_folder, read_result
-from feederplan.state import State
+from feederplan.results.result import Result, check_out_folder, read_result
 from feederplan.storage import is_local, read_summary
 
 STATE_TABLES = ("switches", "banks", "taps")

@@ -15,9 +15,9 @@ from feederplan.report import style, words
 from feederplan.report.rendering import render
 from feederplan.report.style import Figure, axis, figure
 from feederplan.report.words import Statement
+from feederplan.results.wording import counted
+from feederplan.results.wording import figure as written
 from feederplan.storage import read_summary
-from feederplan.wording import counted
-from feederplan.wording import figure as written
 
 _FAILURES_SHOWN = 30
 _SHADES = 5

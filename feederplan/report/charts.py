@@ -5,7 +5,7 @@ import polars as pl
 from feederplan.report import style
 from feederplan.report.style import SIDES, Figure, axis, figure
 from feederplan.report.time_axis import TimeAxis
-from feederplan.result import Result
+from feederplan.results.result import Result
 
 _MOST_BARS = 6
 

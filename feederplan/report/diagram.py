@@ -11,7 +11,7 @@ from feederplan.report import style
 from feederplan.report.layout import Layout, Point
 from feederplan.report.snapshot import Snapshot
 from feederplan.report.style import Figure, Trace, literal, shortened
-from feederplan.result import Result
+from feederplan.results.result import Result
 from opt_models.arrays import Floats, Ints
 
 _BELOW = ("#8fa9bd", "#e5c07b", "#e69a3c", "#cc6217", "#853008")  # away from 1 pu

@@ -16,10 +16,10 @@ from feederplan.report.style import Figure
 from feederplan.report.time_axis import time_axis
 from feederplan.report.timeline import timeline
 from feederplan.report.voltages import voltage_profile, voltage_range
-from feederplan.result import REPORT, SHEET, Result
-from feederplan.violations import explain, period_label
-from feederplan.wording import MEASURES, cautions, set_points
-from opt_models.limits import KINDS
+from feederplan.results.result import REPORT, SHEET, Result
+from feederplan.results.violations import explain, period_label
+from feederplan.results.wording import MEASURES, cautions, set_points
+from opt_models.evaluation.limits import KINDS
 
 _STEPS_IN_REPORT = 24
 _WORST_SHOWN = 10

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from feederplan.report import style
-from feederplan.wording import counted, figure
+from feederplan.results.wording import counted, figure
 
 
 def render(template: str, summary: dict[str, Any], **context: Any) -> bytes:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from feederplan.result import Result
+from feederplan.results.result import Result
 from opt_models.arrays import Flags, Floats
-from opt_models.limits import KINDS
+from opt_models.evaluation.limits import KINDS
 
 
 @dataclass(frozen=True, eq=False)

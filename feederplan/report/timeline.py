@@ -10,7 +10,7 @@ import polars as pl
 from feederplan.report import style
 from feederplan.report.style import PLAN, Figure, axis, figure, shortened
 from feederplan.report.time_axis import TimeAxis
-from feederplan.result import Result
+from feederplan.results.result import Result
 
 _MOST_ROWS = 40
 _FEW = 10  # rows that each kind of device is sure of

@@ -8,7 +8,7 @@ from feederplan.report import style
 from feederplan.report.layout import Layout
 from feederplan.report.style import SIDES, Figure, Trace, axis, figure, literal, shortened
 from feederplan.report.time_axis import TimeAxis
-from feederplan.result import Result
+from feederplan.results.result import Result
 
 _MOST_IN_CHAINS = 80  # more buses than this cannot be told apart along an axis
 _MOST_BUS_TICKS = 40

@@ -4,9 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import ceil, floor, log10
 
-from feederplan.result import Result
-from feederplan.violations import period_label
-from feederplan.wording import cautions, counted, figure, listed, purchase, set_points, switchings
+from feederplan.results.result import Result
+from feederplan.results.violations import period_label
+from feederplan.results.wording import (
+    cautions,
+    counted,
+    figure,
+    listed,
+    purchase,
+    set_points,
+    switchings,
+)
 
 _MOST_ACTIONS = 6
 _MOST_IDS = 8

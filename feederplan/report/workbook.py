@@ -10,7 +10,7 @@ import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from feederplan.result import Result
+from feederplan.results.result import Result
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 

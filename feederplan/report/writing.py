@@ -10,7 +10,7 @@ from feederplan.operation.store import DayStore, read_each
 from feederplan.report.backfill_page import Backfill, backfill_page
 from feederplan.report.plan_pages import report_page, sheet_page, with_pages
 from feederplan.report.workbook import plan_sheets, workbook
-from feederplan.result import REPORT, Result, parquet_files, read_result
+from feederplan.results.result import REPORT, Result, parquet_files, read_result
 from feederplan.storage import Location, locate, publish, read_summary
 from feederplan.storage.single_file import write_whole
 

@@ -31,8 +31,8 @@ def annual(study: Path, year: int, out: str, force: bool, overrides: dict[str, A
     from assets.plans import annual_plan_asset
     from feederplan.operation.outcome import Monitor, Outcome
     from feederplan.operation.store import year_path
-    from feederplan.result import read_result
-    from feederplan.wording import figure
+    from feederplan.results.result import read_result
+    from feederplan.results.wording import figure
     from pipelines.cli.display import show_figures, show_plan
     from pipelines.cli.partitioned import LONE, NAME, lone_scenario, materialize_plans
     from pipelines.cli.progress import watching

@@ -13,7 +13,7 @@ from pipelines.cli.options import study_argument
 def check(study: Path) -> None:
     """Validate a study and its files, and write nothing."""
     from assets.request import Request
-    from feederplan.wording import counted
+    from feederplan.results.wording import counted
     from pipelines.cli.runner import run_stages
 
     horizon = run_stages(Request(study), until="periods")["periods"]

@@ -53,9 +53,9 @@ def compare(
 ) -> None:
     """Solve studies, or open results, and set them side by side."""
     import feederplan
-    from feederplan.result import parquet_bytes
+    from feederplan.results.result import parquet_bytes
+    from feederplan.results.wording import figure
     from feederplan.storage.single_file import write_whole
-    from feederplan.wording import figure
     from pipelines.cli.display import print_table
     from pipelines.cli.progress import watching
 

@@ -8,12 +8,12 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from assets.partitions import day_partitions, range_tags
 from assets.plans import daily_plan_asset
-from feederplan.interrupts import stop_on_interrupt
 from feederplan.operation.calendar import DAY
 from feederplan.operation.outcome import Monitor, Outcome
 from feederplan.operation.scenarios import Scenario
-from feederplan.wording import counted
-from opt_models.kernels.jit import is_cold
+from feederplan.results.wording import counted
+from opt_models.runtime.interrupts import stop_on_interrupt
+from opt_models.runtime.jit import is_cold
 from pipelines.cli.console import BAD_INPUT, NO_PLAN, err, fail, say, warn
 from pipelines.cli.partitioned import LONE, NAME, materialize_plans
 

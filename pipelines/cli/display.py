@@ -7,9 +7,17 @@ from rich import box
 from rich.table import Table
 from upath import UPath
 
-from feederplan.result import REPORT, Result
-from feederplan.violations import explain, period_label
-from feederplan.wording import MEASURES, cautions, counted, figure, purchase, set_points, switchings
+from feederplan.results.result import REPORT, Result
+from feederplan.results.violations import explain, period_label
+from feederplan.results.wording import (
+    MEASURES,
+    cautions,
+    counted,
+    figure,
+    purchase,
+    set_points,
+    switchings,
+)
 from pipelines.cli.console import fail, out, plain, say
 
 _MOST_LINES = 24

@@ -23,9 +23,9 @@ def evaluate(study: Path, plan: str, out: str | None, reoperate: bool) -> None:
     """Check a saved plan under another study, listing violations."""
     import feederplan
     from feederplan.report.plan_pages import with_pages
-    from feederplan.result import PAGES, check_out_folder
+    from feederplan.results.result import PAGES, check_out_folder
+    from feederplan.results.violations import period_label
     from feederplan.storage import locate
-    from feederplan.violations import period_label
     from pipelines.cli import display
 
     if out is not None:

@@ -9,9 +9,9 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from feederplan.interrupts import stop_on_interrupt
-from opt_models.clock import Progress
-from opt_models.kernels.jit import is_cold
+from opt_models.runtime.clock import Progress
+from opt_models.runtime.interrupts import stop_on_interrupt
+from opt_models.runtime.jit import is_cold
 from pipelines.cli.console import err
 
 _LOG_EVERY_S = 10

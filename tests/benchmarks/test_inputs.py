@@ -4,8 +4,8 @@ from benchmarks import power_flow
 from benchmarks.setting import Setting
 from benchmarks.synthetic import TWO_LEVELS, write_feeder, write_study
 from feederplan import load_study
-from feederplan.horizon import build_horizon
-from opt_models.trees import count_loops
+from feederplan.building.horizon import build_horizon
+from opt_models.topology.trees import count_loops
 
 
 def test_a_synthetic_feeder_is_valid_and_the_same_for_the_same_seed(tmp_path):

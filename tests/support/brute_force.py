@@ -7,8 +7,8 @@ from math import inf
 import numpy as np
 
 from opt_models.evaluation import evaluate
-from opt_models.plan import NewBank, Plan, baseline
 from opt_models.problem import Operations
+from opt_models.problem.plan import NewBank, Plan, baseline
 
 _LIMITS_OF_A_POINT = {
     "no_supply",

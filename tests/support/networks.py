@@ -4,7 +4,6 @@ from math import inf
 
 import numpy as np
 
-from opt_models.network import Branches, Buses, Network, Sources
 from opt_models.problem import (
     Banks,
     BankType,
@@ -15,6 +14,7 @@ from opt_models.problem import (
     Siting,
     Taps,
 )
+from opt_models.problem.network import Branches, Buses, Network, Sources
 
 KV = 10.0
 LOAD_MODELS = {  # exponents, shares of P, shares of Q

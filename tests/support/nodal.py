@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opt_models.network import OpenEnd
+from opt_models.problem.network import OpenEnd
 
 
 def nodal_solution(problem, plan, period):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-FORMAT_1 = Path(__file__).parents[1] / "core" / "format_1"  # a stored result of this ring
+FORMAT_1 = Path(__file__).parents[1] / "feederplan" / "format_1"  # a stored result of this ring
 TABLES = {
     "buses": "bus,kv\nS,11\n007,11\nb,11\nc,11\nd,11\n",
     "branches": "branch,from_bus,to_bus,r_ohm,x_ohm,closed\n"

@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from opt_models.evaluation import evaluate
-from opt_models.plan import NewBank, baseline
 from opt_models.problem import Operations
+from opt_models.problem.plan import NewBank, baseline
 from tests.support.brute_force import radial_topologies
 from tests.support.networks import random_problem
 

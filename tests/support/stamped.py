@@ -12,7 +12,7 @@ from feederplan.operation.calendar import DAY, day_range
 from feederplan.operation.daily import prepare_days, read_study
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import DayStore
-from feederplan.result import read_result
+from feederplan.results.result import read_result
 
 FIRST = date(2024, 2, 27)
 LAST = date(2024, 3, 2)

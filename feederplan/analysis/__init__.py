@@ -1,0 +1,1 @@
+"""Questions about plans: one under another study, and several side by side."""

@@ -1,0 +1,71 @@
+"""Solve a study."""
+
+import threading
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+from data_contracts.settings import Settings
+from data_contracts.study import Study, load_study
+from feederplan.building.horizon import Horizon, build_horizon
+from feederplan.results.result import Result
+from feederplan.results.tabulation import tabulate
+from opt_models import solve as solver
+from opt_models.runtime.clock import Progress
+from opt_models.runtime.interrupts import stop_on_interrupt
+
+StudyLike = Study | str | PathLike[str]
+Listener = Callable[[Progress], None]
+
+
+def solve(
+    study: StudyLike,
+    *,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    prove: bool | None = None,
+    on_progress: Listener | None = None,
+) -> Result:
+    """The least-cost plan for a study's whole curve; the keywords override its `[solver]`.
+
+    At the time limit, or on Ctrl-C, the best plan so far is returned. Finding no plan within
+    limits is no exception: see `Result.has_plan`.
+    """
+    study = as_study(study)
+    options = solver_options(
+        study.settings, method=method, gap=gap, time_limit_s=time_limit_s, prove=prove
+    )
+    horizon = build_horizon(study)
+    solver.warm_up()
+    with stop_on_interrupt() as stop:
+        result = solve_horizon(horizon, options, on_progress, stop)
+    return mark_interrupted(result, stop)
+
+
+def solve_horizon(
+    horizon: Horizon,
+    options: solver.Options,
+    listener: Listener | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    return tabulate(horizon, solver.solve(horizon.problem, options, listener, stop), options)
+
+
+def solver_options(settings: Settings, **overrides: Any) -> solver.Options:
+    """A study's `[solver]`, with those overrides that are not None."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    chosen = type(settings.solver).model_validate(settings.solver.model_dump() | given)
+    relaxed = settings.siting is not None and settings.siting.candidates == "relaxation"
+    return solver.Options(**chosen.model_dump(), relaxed_candidates=relaxed)
+
+
+def mark_interrupted(result: Result, stop: threading.Event | None) -> Result:
+    """The solver cannot tell a request to stop from its time limit."""
+    if stop and stop.is_set() and result.summary["timed_out"]:
+        return result.with_summary(timed_out=False, interrupted=True)
+    return result
+
+
+def as_study(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load_study(study)

@@ -1,0 +1,1 @@
+"""Plans and models, handed to other tools."""

@@ -1,0 +1,71 @@
+"""The headline figures of a plan, each from its AC power flow."""
+
+from math import isfinite, nan
+from typing import Any
+
+import numpy as np
+
+from opt_models.evaluation import Evaluation
+from opt_models.problem.plan import Plan
+from opt_models.problem import Problem
+
+
+def plan_figures(
+    problem: Problem, plan: Plan, evaluation: Evaluation, baseline_cost: float
+) -> dict[str, Any]:
+    cost, moves = evaluation.cost, evaluation.moves
+    saving = baseline_cost - cost.total
+    return {
+        "total_cost": cost.total,
+        "loss_cost": cost.loss,
+        "investment_cost": cost.investment,
+        "operation_cost": cost.operation,
+        "generation_cost": cost.generation,
+        "saving": saving,
+        "saving_percent": 100 * saving / abs(baseline_cost) if baseline_cost else nan,
+        **condition(problem, evaluation),
+        "switch_operations": int(moves.switch.sum()),
+        "bank_operations": int(moves.bank.sum()),
+        "tap_operations": int(moves.tap.sum()),
+        "new_banks": len(plan.new_banks),
+        "new_kvar": float(sum(bank.type.kvar for bank in plan.new_banks)),
+    }
+
+
+def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dict[str, float]:
+    """Losses, voltage extremes and the highest loading of any rated branch or source."""
+    flow, network = evaluation.flow, problem.network
+    loss_kw = period_loss_kw(evaluation)
+    loss_kwh, hours = float(loss_kw @ problem.hours), float(problem.hours.sum())
+    peak = np.r_[highest(flow.i_a, 1), highest(np.hypot(flow.source_kw, flow.source_kvar), 1)]
+    rating = np.r_[network.branches.max_a, network.sources.max_kva]
+    rated = np.isfinite(rating) & (rating > 0)
+    figures = {
+        "energy_loss_kwh": loss_kwh,
+        "mean_loss_kw": loss_kwh / hours if hours else nan,
+        "peak_loss_kw": highest(loss_kw),
+        "vmin_pu": lowest(flow.v_pu),
+        "vmax_pu": highest(flow.v_pu),
+        "max_loading_percent": 100 * highest(peak[rated] / rating[rated]),
+    }
+    return {prefix + name: float(value) for name, value in figures.items()}
+
+
+def period_loss_kw(evaluation: Evaluation) -> np.ndarray:
+    return np.where(evaluation.flow.solved, evaluation.flow.total_loss_kw, nan)
+
+
+def lowest(values: np.ndarray, axis: int | None = None) -> Any:
+    """The least value that is not NaN, or NaN if there is none."""
+    return np.fmin.reduce(values, axis, initial=nan)
+
+
+def highest(values: np.ndarray, axis: int | None = None) -> Any:
+    return np.fmax.reduce(values, axis, initial=nan)
+
+
+def known(figure: Any) -> Any:
+    """None for a figure that a failed power flow has left infinite or NaN."""
+    if isinstance(figure, float):
+        return float(figure) if isfinite(figure) else None
+    return figure

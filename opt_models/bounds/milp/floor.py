@@ -1,0 +1,91 @@
+"""A bound for every period from one sparse factorisation, whatever the size.
+
+A branch loses at least r|F|² / v, where F is the mean of the power at its two ends. Pricing each
+bus's balance at any φ (for P) and ψ (for Q), with both zero at the sources, then leaves
+
+    loss ≥ Σ buses (φP + ψQ) − Σ branches v (Δφ² + Δψ²) / 4c,    c = r + rφ̄ + xψ̄,
+
+whichever branches are open. The prices used are those of the resistive network with all closed.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds.milp.bands import Span
+from opt_models.bounds.milp.capacity import current_limits, device_draw
+from opt_models.bounds.milp.circuit import LOSS, Circuit, P, Q
+from opt_models.bounds.milp.domain import OPEN, Domain, least_generation_cost
+from opt_models.bounds.milp.graphs import connected_parts
+
+_NO_RESISTANCE = 1e-9  # below this, a branch's two ends share their prices
+
+
+def cost_floors(circuit: Circuit, domain: Domain) -> Floats:
+    """The least that each period can cost in loss and generation; -inf at a negative price."""
+    problem = circuit.problem
+    loss_kw = _loss_floors(circuit, domain.branches[0], domain.v, domain.output) * circuit.base_kva
+    weight = problem.loss_weight
+    cost = np.where(weight < 0, -np.inf, weight * np.where(weight > 0, loss_kw, 0))
+    return cost + least_generation_cost(problem, domain)
+
+
+def _loss_floors(circuit: Circuit, branches: Flags, v: Span, output: Span) -> Floats:
+    draw = _bus_draw(circuit, branches, v, output)
+    closable = np.flatnonzero(branches[:, :OPEN].any(1))
+    z, ends = circuit.z[closable, None], circuit.tail.reshape(-1, 2)[closable]
+    most_v = (
+        (v.high[circuit.tail] * circuit.gain[:, None])
+        .reshape(len(circuit.z), 2, -1)
+        .max(1)[closable]
+    )
+    prices = _prices(circuit, ends, z.real[:, 0] / most_v.mean(1), draw[:LOSS].clip(0))
+    earned = (draw[:LOSS] * prices).low.sum(1)
+    prices *= (earned > 0)[:, None]
+    at_start, at_end = prices[:, ends[:, 0]], prices[:, ends[:, 1]]
+    steep, mean = ((at_start - at_end) ** 2).sum(0), (at_start + at_end) / 2
+    rate = z.real * (1 + mean[P]) + z.imag * mean[Q]
+    most = current_limits(circuit, v, np.full(v.low.shape[1], np.inf))[closable]
+    at_limit = np.sqrt(steep * most_v * most) - np.minimum(rate, 0) * most
+    at_best = np.divide(most_v * steep, 4 * rate, out=at_limit, where=rate > 0)
+    series = np.maximum(earned, 0).sum(0) - at_best.sum(0)
+    passive = np.minimum(z.real * most, 0).sum(0)
+    return np.maximum(series, passive) + draw.low[LOSS].sum(0)
+
+
+def _bus_draw(circuit: Circuit, branches: Flags, v: Span, output: Span) -> Span:
+    """The P and Q taken at each bus, and the LOSS in its shunts."""
+    draw = Span(np.zeros((3, *v.low.shape)), np.zeros((3, *v.low.shape)))
+    draw[:LOSS] = device_draw(circuit, v, output)
+    for exponent, demand in zip(circuit.exponents, circuit.demand, strict=True):
+        if demand.any():
+            draw[:LOSS] += Span.between(
+                *(demand * edge ** (exponent / 2) for edge in (v.low, v.high))
+            )
+    arcs = np.flatnonzero(np.repeat(circuit.y_end != 0, 2))
+    closed, opened = circuit.shunt(arcs), circuit.charging(arcs)
+    may_close, may_open = branches[arcs // 2, :OPEN].any(1), branches[arcs // 2, OPEN]
+    states = np.where(may_close, closed, opened), np.where(may_open, opened, closed)
+    at = circuit.tail[arcs]
+    corners = np.array([y[..., None] * edge[at] for y in states for edge in (v.low, v.high)])
+    np.add.at(draw.low.swapaxes(0, 1), at, corners.min(0).swapaxes(0, 1))
+    np.add.at(draw.high.swapaxes(0, 1), at, corners.max(0).swapaxes(0, 1))
+    return draw
+
+
+def _prices(circuit: Circuit, ends: Ints, resistance: Floats, demand: Floats) -> Floats:
+    """The marginal loss of P and Q at each bus and period, were flows to split by resistance."""
+    sources, tied = circuit.problem.network.sources.bus, resistance < _NO_RESISTANCE
+    node = connected_parts(circuit.buses, ends[tied], sources)
+    supplied = connected_parts(circuit.buses, ends, sources)
+    priced = np.flatnonzero((supplied == supplied[sources[0]]) & (node != node[sources[0]]))
+    if len(priced) == 0:
+        return np.zeros_like(demand)
+    place = np.unique(node[priced], return_inverse=True)[1]
+    member = coo_array(
+        (np.ones(len(priced)), (priced, place)), (circuit.buses, place.max() + 1)
+    ).tocsr()
+    across = member[ends[~tied, 0]] - member[ends[~tied, 1]]
+    factors = splu((across.T @ diags_array(1 / resistance[~tied]) @ across).tocsc())
+    return np.array([member @ factors.solve(2 * (member.T @ side)) for side in demand])

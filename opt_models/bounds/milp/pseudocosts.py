@@ -1,0 +1,62 @@
+"""What each way of splitting a choice has gained so far, for each unit of weight it displaced."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds.milp.relaxation import Options
+
+WHOLE = 1e-5  # a weight this near 0 or 1 counts as whole
+_CUTS_A_SAMPLE, _MOST_SAMPLES = 6, 4
+
+
+@dataclass(frozen=True)
+class Half:
+    """The options of one choice up to `cut` (side 0) or after it, which displace some weight."""
+
+    cut: int
+    side: int
+    displaced: float
+
+    def of(self, options: Options, allowed: Flags) -> Flags:
+        elsewhere = options.owner != options.owner[self.cut]
+        return allowed & (elsewhere | ((np.arange(len(allowed)) > self.cut) == self.side))
+
+
+def find_cuts(options: Options, weights: Floats) -> tuple[Ints, Floats]:
+    """A cut midway between each two options in use, and the weight that each side displaces."""
+    used, owner = np.flatnonzero(weights > WHOLE / 10), options.owner
+    pairs = np.flatnonzero(owner[used[1:]] == owner[used[:-1]])
+    cuts = (used[pairs] + used[pairs + 1] - 1) // 2
+    total = np.r_[0, weights.cumsum()]
+    before = (total[cuts + 1] - total[options.starts[owner[cuts]]]).clip(WHOLE, 1 - WHOLE)
+    return cuts, np.array([1 - before, before])
+
+
+def merit(gains: Floats) -> Floats:
+    """A cut is good if both of its sides gain."""
+    return np.asarray(np.clip(gains, 1e-6, 1e6).prod(0))
+
+
+class PseudoCosts:
+    def __init__(self, options: Options, most_gain: float) -> None:
+        """A side that is infeasible counts as gaining `most_gain`."""
+        self._gains, self._seen = np.zeros((2, 2, len(options.columns)))
+        self._most_gain = most_gain
+
+    def learn(self, half: Half, gain: float) -> None:
+        if not np.isnan(gain):
+            self._gains[half.side, half.cut] += np.clip(gain, 0, self._most_gain) / half.displaced
+            self._seen[half.side, half.cut] += 1
+
+    def known(self, cuts: Ints, on_offer: int) -> Flags:
+        """Many cuts on offer mean a large tree below, which repays more trials of each."""
+        needed = min(max(on_offer // _CUTS_A_SAMPLE, 1), _MOST_SAMPLES)
+        return np.asarray((self._seen[:, cuts] >= needed).all(0))
+
+    def estimate(self, cuts: Ints, displaced: Floats) -> Floats:
+        """By side and cut. One never tried is taken to be average."""
+        seen = self._seen[:, cuts]
+        usual = self._gains.sum() / self._seen.sum() if self._seen.any() else 1.0
+        return np.where(seen > 0, self._gains[:, cuts] / np.maximum(seen, 1), usual) * displaced

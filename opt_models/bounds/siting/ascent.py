@@ -1,0 +1,178 @@
+"""Raising the bound of a domain: rounds of relaxing, narrowing and moving the prices.
+
+Each step aims at a bound just above the best plan's cost (Polyak's rule), at a pace that slows
+whenever the bound stalls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds.siting.domain import Domain, overwrite, whole_domain
+from opt_models.bounds.siting.intervals import open_boxes
+from opt_models.bounds.siting.kernel_tools import inlined
+from opt_models.bounds.siting.menu import Menu, make_menu, stub_banks
+from opt_models.bounds.siting.model import Model, make_model
+from opt_models.bounds.siting.prices import (
+    Prices,
+    blend_bank_slopes,
+    make_prices,
+    measure_reach,
+    move_prices,
+    set_limit_slopes,
+)
+from opt_models.bounds.siting.programme import Tables, lay_out, make_tables
+from opt_models.bounds.siting.relaxation import Scratch, make_scratch, narrow, relax, tighten
+from opt_models.bounds.siting.tangent import reset_points
+from opt_models.bounds.siting.tree import Graph, Tree, hang, make_graph, make_tree
+from opt_models.problem import Problem
+from opt_models.runtime.jit import lean_kernel, step
+
+FULL_PACE, LEAST_PACE = 0.3, 1e-3
+QUICKEN, SLOW = 1.05, 0.7
+PATIENCE = 5  # rounds without a better bound before the pace slows
+AIM_ABOVE, LONGEST_AIM = 1e-3, 1e-2  # as shares of the cost
+LEAST_SHARE = 0.2  # of the latest choice in the running means
+NARROW_EVERY = 5  # rounds, and in each of the first so many
+
+
+class Instance(NamedTuple):
+    graph: Graph
+    model: Model
+    menu: Menu
+
+
+class Effort(NamedTuple):
+    """Plans that cost `cutoff` or more are of no interest. `cost` is the best plan's."""
+
+    rounds: int
+    cutoff: float
+    cost: float
+
+
+class Work(NamedTuple):
+    """One thread's memory. After `bound_trees` it describes the last tree."""
+
+    tree: Tree
+    domain: Domain
+    prices: Prices
+    best: Floats  # the values of the prices that gave the highest bound
+    slope: Prices
+    reach: Floats
+    mean: Floats  # by group and node: of the units chosen at and beyond it
+    spread: Floats  # their variance
+    tables: Tables
+    scratch: Scratch
+    relaxed: Flags  # one flag: whether any round was made, without which the rest is stale
+
+
+def make_instance(problem: Problem) -> Instance:
+    graph = make_graph(problem, problem.banks.bus[stub_banks(problem)])
+    return Instance(graph, make_model(problem), make_menu(problem))
+
+
+def make_work(instance: Instance) -> Work:
+    model, domain = instance.model, whole_domain(instance.menu)
+    return Work(
+        make_tree(instance.graph),
+        domain,
+        make_prices(model, domain),
+        make_prices(model, domain).values,
+        make_prices(model, domain),
+        np.zeros(domain.low.shape[1]),
+        np.zeros(domain.low.shape),
+        np.zeros(domain.low.shape),
+        make_tables(domain),
+        make_scratch(model, domain),
+        np.zeros(1, bool),
+    )
+
+
+@lean_kernel
+def bound_trees(
+    instance: Instance,
+    opened: Ints,
+    domain: Domain,
+    values: Floats,
+    effort: Effort,
+    work: Work,
+    stop: Flags,
+    bounds: Floats,
+) -> None:
+    """Bound the domain on each tree, from the same prices. No bound is put above the cutoff."""
+    for row in range(len(opened)):
+        work.relaxed[0] = False
+        if stop[0]:
+            return
+        fixed = instance.model.generation_cost + hang(instance.graph, opened[row], work.tree)
+        bounds[row] = effort.cutoff
+        if fixed < effort.cutoff:
+            overwrite(work.domain, domain)
+            _copy(values, work.prices.values)
+            rest = Effort(effort.rounds, effort.cutoff - fixed, effort.cost - fixed)
+            bound = _ascend(instance.model, instance.menu, rest, work, stop)
+            if bound < rest.cutoff:
+                bounds[row] = fixed + bound
+
+
+@inlined
+def _ascend(model: Model, menu: Menu, effort: Effort, work: Work, stop: Flags) -> float:
+    tree, domain, prices, scratch = work.tree, work.domain, work.prices, work.scratch
+    cutoff, aim = effort.cutoff, effort.cost * (1 + AIM_ABOVE)
+    open_boxes(model, scratch.boxes)
+    measure_reach(tree, menu.unit_kvar, work.reach)
+    floor, best, pace, stalled, narrowed = 0.0, -np.inf, FULL_PACE, 0, True
+    for turn in range(-1, effort.rounds):  # the first only starts the intervals
+        if narrowed:
+            floor = tighten(model, menu, tree, domain, scratch, cutoff - floor)
+        if floor >= cutoff or (narrowed and turn >= 0 and not lay_out(tree, domain, work.tables)):
+            break
+        if turn < 0:
+            reset_points(scratch.boxes, scratch.points)
+            continue
+        bound = relax(model, menu, tree, domain.allowed, prices, work.tables, scratch)
+        work.relaxed[0] = bound > -np.inf
+        if not work.relaxed[0]:  # an overflow proves nothing
+            break
+        stalled += 1
+        if bound > best:
+            best, stalled, pace = bound, 0, min(pace * QUICKEN, FULL_PACE)
+            _copy(prices.values, work.best)
+        elif stalled == PATIENCE:
+            stalled, pace = 0, pace * SLOW
+        if best >= cutoff or pace < LEAST_PACE or stop[0]:
+            break
+        share = max(LEAST_SHARE, 1 / (turn + 1))
+        _follow(scratch.own, scratch.total, share, prices.units, work.mean, work.spread)
+        blend_bank_slopes(
+            menu, domain.allowed, prices.rent, scratch.own, scratch.bank_for, share, work.slope
+        )
+        set_limit_slopes(model.sites, scratch.points, work.reach, prices.limit, work.slope.limit)
+        narrowed = turn < NARROW_EVERY or turn % NARROW_EVERY == 0
+        if narrowed:
+            narrow(menu, tree, domain, prices, work.tables, scratch, cutoff - bound)
+        move_prices(prices, work.slope, work.reach, pace * min(aim - best, LONGEST_AIM * aim))
+        if bound < 0:  # near a collapse, the sweeps of prices diverge
+            reset_points(scratch.boxes, scratch.points)
+    return max(best, floor)
+
+
+@step
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@step
+def _follow(
+    own: Ints, total: Ints, share: float, units: Floats, mean: Floats, spread: Floats
+) -> None:
+    """Blend the latest choice into the running means; the reference flow's moves half as fast."""
+    for group in range(len(own)):
+        for node in range(units.shape[1]):
+            units[group, node] += share / 2 * (own[group, node] - units[group, node])
+        for node in range(mean.shape[1]):
+            away = total[group, node] - mean[group, node]
+            mean[group, node] = total[group, node] - (1 - share) * away
+            spread[group, node] = (1 - share) * (spread[group, node] + share * away**2)

@@ -1,0 +1,68 @@
+"""Two threads that run the kernels, and stop them when the clock runs out.
+
+A task's result depends on neither the thread that ran it nor the time, unless it was stopped.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from queue import SimpleQueue
+from typing import TypeVar
+
+import numpy as np
+
+from opt_models.arrays import Floats, Ints
+from opt_models.bounds.siting.ascent import Effort, Work, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.domain import Domain, whole_domain
+from opt_models.evaluation.incumbent import Incumbent
+
+THREADS = 2
+TASKS_A_BATCH = 8  # between looks at the incumbent
+POLL_S = 0.05
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Crew:
+    """Works for an incumbent. Close it when done."""
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent = incumbent
+        self.instance = make_instance(incumbent.problem)
+        self.whole = whole_domain(self.instance.menu)
+        self._stop = np.zeros(1, bool)
+        self._pool = ThreadPoolExecutor(THREADS)
+        self._idle: SimpleQueue[Work] = SimpleQueue()
+        for _ in range(THREADS):
+            self._idle.put(make_work(self.instance))
+
+    def close(self) -> None:
+        self._stop[0] = True
+        self._pool.shutdown(cancel_futures=True)
+
+    @property
+    def cutoff(self) -> float:
+        """A little above the incumbent's target, so that rounding cannot put the gap over."""
+        cost, target = self.incumbent.cost, self.incumbent.target
+        return target + (cost - target) / 1000 if target < cost else cost
+
+    def map(self, task: Callable[[Work, Item], Result], items: Iterable[Item]) -> list[Result]:
+        def run(item: Item) -> Result:
+            work = self._idle.get()
+            try:
+                return task(work, item)
+            finally:
+                self._idle.put(work)
+
+        futures = [self._pool.submit(run, item) for item in items]
+        while wait(futures, POLL_S).not_done:
+            self._stop[0] = self.incumbent.clock.expired
+        return [future.result() for future in futures]
+
+    def bound(
+        self, work: Work, opened: Ints, domain: Domain, values: Floats, effort: Effort
+    ) -> Floats:
+        """A bound for the domain on each tree, at most the cutoff; -inf for any not reached."""
+        bounds = np.full(len(opened), -np.inf)
+        bound_trees(self.instance, opened, domain, values, effort, work, self._stop, bounds)
+        return bounds

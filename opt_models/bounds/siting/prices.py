@@ -1,0 +1,104 @@
+"""The prices that are searched for, and the subgradient step that improves them.
+
+The step follows a running mean of subgradients. Every slope is counted in bank units, a voltage's
+as the units that would mend it, so that one length of step suits them all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds.siting.domain import Domain
+from opt_models.bounds.siting.investment import best_rented
+from opt_models.bounds.siting.kernel_tools import Records
+from opt_models.bounds.siting.menu import Menu
+from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.tree import Tree
+from opt_models.runtime.jit import step
+
+LEAST_NORM = 3.0  # a mean of subgradients can be far shorter than any of them
+
+
+class Prices(NamedTuple):
+    """Views of one vector, `values`. The bound is valid whatever it holds, if `per_bank` ≥ 0."""
+
+    values: Floats
+    per_bank: Floats  # one price, on the limit to the number of new banks
+    limit: Floats  # by node and period, on the voltage limits
+    rent: Floats  # by group, node and setting
+    units: Floats  # by group and node: the banks of the reference flow
+
+
+def make_prices(model: Model, domain: Domain) -> Prices:
+    shapes = (1,), model.sites.shape, domain.allowed.shape, domain.allowed.shape[:2]
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    values = np.zeros(ends[-1])
+    parts = zip(np.split(values, ends[:-1]), shapes, strict=True)
+    return Prices(values, *(part.reshape(shape) for part, shape in parts))
+
+
+@step
+def measure_reach(tree: Tree, unit_kvar: float, reach: Floats) -> None:
+    """By node: about how much one unit there raises its w."""
+    for node in tree.order:
+        feed = tree.nodes[node]
+        reach[node] = reach[feed.parent] + 2 * feed.x * unit_kvar
+
+
+@step
+def blend_bank_slopes(
+    menu: Menu, allowed: Flags, rent: Floats, own: Ints, bank_for: Ints, share: float, slope: Prices
+) -> None:
+    """Blend in the latest choice: banks over the limit, and units used but not paid for."""
+    for k in range(len(slope.values)):
+        slope.values[k] = (1 - share) * slope.values[k] if share < 1 else 0.0
+    slope.per_bank[0] -= share * menu.max_banks
+    for node in range(len(menu.first)):
+        bank = menu.banks[bank_for[node, own[0, node]]]
+        slope.per_bank[0] += share * bank.bought
+        for group in range(1, len(rent)):
+            used = own[group, node]
+            paid = best_rented(bank, allowed[group, node], rent[group, node], used)
+            for unit in range(min(used, paid) + 1, max(used, paid) + 1):
+                slope.rent[group, node, unit] += share if used > paid else -share
+
+
+@step
+def set_limit_slopes(
+    sites: Records, points: Records, reach: Floats, price: Floats, slope: Floats
+) -> None:
+    """From the reference flow, which is already a running mean."""
+    for node in range(len(sites)):
+        for period in range(sites.shape[1]):
+            site, w, paid = sites[node, period], points[node, period].w, price[node, period]
+            short = 0.0
+            if paid > 0 or (paid == 0 and w < site.w_min):
+                short = site.w_min - w
+            elif paid < 0 or w > site.w_max:
+                short = site.w_max - w
+            slope[node, period] = short / reach[node] if reach[node] > 0 else 0.0
+
+
+@step
+def move_prices(prices: Prices, slope: Prices, reach: Floats, rise: float) -> None:
+    """Go as far along the slope as would raise the bound by `rise`, were it linear."""
+    if prices.per_bank[0] == 0:
+        slope.per_bank[0] = max(slope.per_bank[0], 0.0)
+    norm = 0.0
+    for value in slope.values:
+        norm += value**2
+    length = rise / max(norm, LEAST_NORM)
+    prices.per_bank[0] = max(prices.per_bank[0] + length * slope.per_bank[0], 0.0)
+    groups, nodes, settings = prices.rent.shape
+    for node in range(nodes):
+        for group in range(1, groups):
+            change = 0.0  # a unit's rent is paid by every setting that includes it
+            for on in range(1, settings):
+                change += length * slope.rent[group, node, on]
+                prices.rent[group, node, on] += change
+        for period in range(prices.limit.shape[1]):
+            if slope.limit[node, period] != 0:
+                old = prices.limit[node, period]
+                new = old + length * slope.limit[node, period] / reach[node]
+                prices.limit[node, period] = new if old * new >= 0 else 0.0

@@ -1,0 +1,1 @@
+"""The problem as a Pyomo model, and the papers' methods."""

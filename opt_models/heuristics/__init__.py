@@ -1,0 +1,1 @@
+"""Finding plans: annealing, scheduling and dispatch."""

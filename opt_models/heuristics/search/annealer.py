@@ -1,0 +1,173 @@
+"""Drives the annealing kernel: one tree for all periods, with banks, taps and dispatch."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opt_models.arrays import Floats
+from opt_models.heuristics.search import state as parts
+from opt_models.heuristics.search.metropolis import Stage, run_stage
+from opt_models.heuristics.search.state import BUILT, EXCESS, SCALE, WORK, State
+from opt_models.powerflow.balanced import plan_points
+from opt_models.powerflow.batch import fill, most_chords
+from opt_models.powerflow.grid import (
+    NONE,
+    ZIP_TERMS,
+    make_demand,
+    make_grid,
+    make_lanes,
+    make_layout,
+)
+from opt_models.powerflow.measure import make_limits
+from opt_models.problem import Problem
+from opt_models.problem.plan import Plan
+from opt_models.runtime.clock import Clock
+from opt_models.topology.trees import backbone
+
+_STAGES = 24
+_COLDEST = 3e-5  # temperatures are shares of the cost of losses for each decision
+_FIRMEST = 1e7  # penalties, in the same unit, for a unit of excess
+_SOFTEST = 3.0
+_SLICE = 3e6  # of work between two looks at the clock
+_OVERHEAD = 4  # a bus costs about this many periods' time before its first
+
+
+@dataclass(frozen=True)
+class Found:
+    """A plan, with its cost and excess as the search sees them."""
+
+    excess: float
+    cost: float
+    key: int
+    plan: Plan
+
+
+class Annealer:
+    """The best distinct states of all its runs collect in `found`.
+
+    `bias` is what having each branch closed costs in operations, and `nudge` a tiny cost of any
+    operation of a bank or tap.
+    """
+
+    def __init__(
+        self, problem: Problem, start: Plan, bias: Floats, nudge: float, seed: int, keep: int
+    ) -> None:
+        self.problem = problem
+        self._grid = grid = make_grid(problem, new_banks=problem.siting is not None)
+        self._demand = make_demand(problem)
+        closed = np.array(start.closed[:, 0])
+        chords = most_chords(grid, make_layout(grid, 0), closed[None])
+        self._layout = make_layout(grid, chords)
+        self._lanes = make_lanes(grid, chords, problem.periods)
+        self._limits = make_limits(problem, leeway=0.5)
+        self._devices = parts.make_devices(problem, nudge)
+        self._units = parts.make_units(problem)
+        self._rules = parts.make_rules(problem, grid, bias)
+        self._trial = parts.make_trial(grid, problem.periods)
+        self._backbone = backbone(problem)
+        self._random = np.array([seed << 40], np.uint64)
+        self._hall: parts.Hall | None = None
+        self._keep = keep
+        self._bus_work = _OVERHEAD + problem.periods * (1 + (len(grid.exponent) - ZIP_TERMS) / 2)
+        self.restart(start)
+
+    def restart(self, plan: Plan) -> None:
+        """Go on from `plan`, with the tree of its first period."""
+        grid, problem, closed = self._grid, self.problem, np.array(plan.closed[:, 0])
+        self._state = State(
+            closed=closed,
+            ties=np.flatnonzero(self._backbone & ~closed).copy(),
+            level=parts.levels_of(problem, self._devices, plan),
+            unit_p=np.array(plan.p_kw, float, order="C"),
+            unit_q=np.array(plan.q_kvar, float, order="C"),
+            built=np.full(len(self._devices.bus) + 1, NONE),
+            tally=np.zeros(SCALE + 1),
+            key=np.zeros(1, np.int64),
+            random=self._random,
+        )
+        self._hall = self._hall or parts.make_hall(self._state, self._keep)
+        self._kept = parts.make_kept(grid, problem.periods, self._limits.on_sources)
+        self._kept.e[:] = 1
+        fill(grid, self._demand, plan_points(problem, plan), self._lanes, 0, problem.periods)
+        self._run(Stage(True, 0, 0, 1.0, 0.0, 0.0, 0.0))
+
+    @property
+    def decisions(self) -> Floats:
+        """Roughly how many choices there are of ties, of devices and of dispatch."""
+        devices, spread = self._devices, math.sqrt(min(self.problem.periods, 9))
+        stepping = len(devices.movable) * spread
+        sites = len(devices.bus) - devices.first_site
+        if sites and devices.most_banks:
+            expected = min(
+                devices.most_banks, max(self._state.tally[BUILT], len(self._grid.heads), 3)
+            )
+            stepping += 3 * expected * (spread if np.isfinite(devices.price[1, 1]) else 1)
+        return np.array([len(self._state.ties), stepping, len(self._units.chosen) * spread / 2])
+
+    @property
+    def work(self) -> float:
+        """Bus-periods solved so far, weighted for exponent loads and for few periods."""
+        return float(self._trial.counts[WORK]) * self._bus_work
+
+    def cool(self, effort: float, hottest: float, most_work: float, clock: Clock) -> None:
+        """Anneal from `hottest` down, with `effort` moves for each decision if the work allows."""
+        limit, penalty = self.work + most_work, 100.0
+        heats = [*np.geomspace(hottest, min(_COLDEST, hottest), _STAGES - 2), 1e-12, 1e-12]
+        for stage, heat in enumerate(heats):
+            decisions = self.decisions
+            total = float(decisions.sum())
+            if total == 0:
+                return
+            unit = max(self._state.tally[SCALE], 1e-9) / max(total / 2, 1)
+            penalty = _FIRMEST if stage >= _STAGES - 1 and self._state.tally[EXCESS] else penalty
+            shares = float(decisions[0]) / total, float(decisions[1]) / total
+            wanted, allowed = (
+                int(effort * total / _STAGES) + 1,
+                (limit - self.work) / (_STAGES - stage),
+            )
+            made, within = self._spend(
+                Stage(False, wanted, 0, float(heat * unit), float(penalty * unit), *shares),
+                allowed,
+                clock,
+            )
+            if made == 0:
+                return
+            # Staying near the edge of the limits lets the search cross between feasible regions.
+            penalty *= 3 if within < 0.2 * made else 0.6 if within > 0.8 * made else 1
+            penalty = min(max(penalty, _SOFTEST), _FIRMEST)
+
+    def _spend(self, stage: Stage, most_work: float, clock: Clock) -> tuple[int, int]:
+        """Run a stage in slices. Returns the moves made, and how many ended within limits."""
+        made, within, count, weight = 0, 0, self._trial.counts, self._bus_work
+        end = count[WORK] + most_work / weight
+        while made < stage.moves and not clock.expired:
+            last_work = int(min(end, count[WORK] + _SLICE / weight))
+            moves, inside = self._run(stage._replace(moves=stage.moves - made, last_work=last_work))
+            made, within = made + moves, within + inside
+            if count[WORK] > end:
+                break
+        return made, within
+
+    def _run(self, stage: Stage) -> tuple[int, int]:
+        assert self._hall is not None
+        physics = self._grid, self._layout, self._lanes, self._limits
+        choices = self._devices, self._units, self._rules
+        return run_stage(
+            *physics, *choices, self._state, self._trial, self._kept, self._hall, stage
+        )
+
+    def found(self, most: int | None = None) -> list[Found]:
+        """Best first."""
+        hall = self._hall
+        assert hall is not None
+        rows = [row for row in np.lexsort((hall.cost, hall.excess)) if hall.key[row] != NONE]
+        return [
+            Found(
+                float(hall.excess[row]),
+                float(hall.cost[row]),
+                int(hall.key[row]),
+                parts.plan_of(self.problem, self._devices, hall, row),
+            )
+            for row in rows[:most]
+        ]

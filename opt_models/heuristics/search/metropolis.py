@@ -1,0 +1,173 @@
+"""The annealing loop at one temperature: propose a move, score it in AC, keep it or undo it."""
+
+import math
+from typing import NamedTuple
+
+from opt_models.heuristics.search.chance import scramble, uniform
+from opt_models.heuristics.search.exchange import propose_exchange, swap
+from opt_models.heuristics.search.feeders import keep, score, touch
+from opt_models.heuristics.search.redispatch import propose_output, set_output
+from opt_models.heuristics.search.state import (
+    BUILT,
+    CLOSING,
+    COST,
+    DEVICES,
+    EXCESS,
+    LAID_OUT,
+    OPENING,
+    SIDE,
+    SLOTS,
+    SWITCHED,
+    TIE,
+    UNIT,
+    WORK,
+    Devices,
+    Hall,
+    Kept,
+    Rules,
+    State,
+    Trial,
+    Units,
+)
+from opt_models.heuristics.search.stepping import count_in, list_built, propose_steps, set_level
+from opt_models.powerflow.grid import NONE, Grid, Lanes, Layout
+from opt_models.powerflow.measure import Limits
+from opt_models.runtime.jit import lean_kernel, step
+
+_WORK_A_MOVE = 3  # proposing a move takes about as long as solving this many buses
+
+
+class Stage(NamedTuple):
+    """A run of moves. `fresh` says that the state is new, and must first be counted and solved."""
+
+    fresh: bool
+    moves: int
+    last_work: int  # it ends early once the trial's count of work passes this
+    heat: float
+    penalty: float  # the cost of a unit of excess over limits
+    exchange_share: float
+    stepping_share: float
+
+
+@lean_kernel
+def run_stage(
+    grid: Grid,
+    layout: Layout,
+    lanes: Lanes,
+    limits: Limits,
+    devices: Devices,
+    units: Units,
+    rules: Rules,
+    state: State,
+    trial: Trial,
+    kept: Kept,
+    hall: Hall,
+    stage: Stage,
+) -> tuple[int, int]:
+    """Returns the moves made, and after how many of them the state was within limits."""
+    feeders, tally, within = len(grid.heads), state.tally, 0
+    if stage.fresh:
+        _count_state(devices, units, rules, state, trial)
+    for move in range(-feeders - 1 if stage.fresh else 0, stage.moves):
+        trial.counts[DEVICES] = trial.counts[SLOTS] = 0
+        trial.counts[UNIT] = trial.counts[TIE] = NONE
+        for k in range(len(tally)):
+            trial.tally[k] = tally[k]
+        kind, allowance = uniform(state), -stage.heat * math.log(uniform(state))
+        if move < 0:  # the first solution, a feeder at a time
+            made, allowance = True, math.inf
+            if move < -1 and _is_unsolved(grid, state, kept, move + feeders + 1):
+                touch(trial, move + feeders + 1)
+        elif kind < stage.exchange_share:
+            relief = allowance + stage.penalty * tally[EXCESS] * (uniform(state) < 0.3)
+            made = propose_exchange(grid, rules, state, trial, kept, stage.heat, relief)
+        elif kind < stage.exchange_share + stage.stepping_share:
+            made = propose_steps(grid, lanes, devices, rules, state, trial, kept)
+        else:
+            made = propose_output(lanes, units, rules, state, trial, kept)
+        if made:
+            score(grid, layout, lanes, limits, rules, state, trial, kept)
+            if move >= -1:
+                _admit(state, hall)
+            rise = tally[COST] - trial.tally[COST]
+            made = rise + stage.penalty * (tally[EXCESS] - trial.tally[EXCESS]) <= allowance
+        if made:
+            keep(layout, lanes, trial, kept, feeders)
+            list_built(devices, state, trial)
+        else:
+            _take_back(lanes, devices, units, state, trial)
+        within += move >= 0 and tally[EXCESS] == 0
+        trial.counts[WORK] += _WORK_A_MOVE
+        if move >= 0 and trial.counts[WORK] > stage.last_work:
+            return move + 1, within
+    return stage.moves, within
+
+
+@step
+def _is_unsolved(grid: Grid, state: State, kept: Kept, slot: int) -> bool:
+    """A meshed feeder has several heads, and is solved from the first."""
+    head = grid.heads[slot]
+    reached = max(kept.slot[grid.from_bus[head]], kept.slot[grid.to_bus[head]])
+    return bool(state.closed[head] and reached == NONE)
+
+
+@step
+def _count_state(devices: Devices, units: Units, rules: Rules, state: State, trial: Trial) -> None:
+    for k in range(len(state.tally)):
+        state.tally[k] = 0.0
+    state.key[0], trial.counts[LAID_OUT] = 0, NONE
+    for branch, closed in enumerate(state.closed):
+        state.tally[SWITCHED] += closed != rules.given[branch]
+        state.tally[SIDE] += rules.bias[branch] * (int(closed) - int(rules.given[branch]))
+        state.key[0] ^= scramble(~branch) * closed
+    width = len(rules.weight)
+    for device in range(len(devices.bus)):
+        built = int(state.tally[BUILT])
+        count_in(devices, state, device, state.level[device], 1.0)
+        if state.tally[BUILT] > built:
+            state.built[built] = device
+        for t in range(width):
+            state.key[0] ^= scramble(((device * width + t) << 16) + state.level[device, t])
+    for unit in range(len(units.bus)):
+        for t in range(width):
+            state.tally[SIDE] += units.cost[unit, t] * state.unit_p[unit, t]
+
+
+@step
+def _take_back(lanes: Lanes, devices: Devices, units: Units, state: State, trial: Trial) -> None:
+    if trial.counts[TIE] != NONE:
+        swap(state, trial, trial.counts[OPENING], trial.counts[CLOSING])
+    for t in range(len(trial.when)):
+        for k in range(trial.counts[DEVICES]):
+            set_level(lanes, devices, state, trial.device[k], t, trial.level[k, t])
+        if trial.counts[UNIT] != NONE:
+            p, q = trial.output[0, t], trial.output[1, t]
+            set_output(lanes, units, state, trial.counts[UNIT], t, p, q)
+    for k in range(len(state.tally)):
+        state.tally[k] = trial.tally[k]
+
+
+@step
+def _admit(state: State, hall: Hall) -> None:
+    """Put the state in the hall if it beats its own twin there, or else the worst."""
+    row = 0
+    for k in range(len(hall.cost)):
+        if hall.key[k] == state.key[0]:
+            row = k
+            break
+        if (hall.excess[k], hall.cost[k]) > (hall.excess[row], hall.cost[row]):
+            row = k
+    if not (state.tally[EXCESS], state.tally[COST]) < (hall.excess[row], hall.cost[row]):
+        return
+    hall.cost[row], hall.excess[row] = state.tally[COST], state.tally[EXCESS]
+    hall.key[row] = state.key[0]
+    closed, level = hall.closed[row], hall.level[row]
+    for branch in range(len(closed)):
+        closed[branch] = state.closed[branch]
+    for device in range(len(level)):
+        for t in range(level.shape[1]):
+            level[device, t] = state.level[device, t]
+    for unit in range(len(state.unit_p)):
+        for t in range(level.shape[1]):
+            hall.unit_p[row, unit, t] = state.unit_p[unit, t]
+            hall.unit_q[row, unit, t] = state.unit_q[unit, t]

@@ -1,1 +1,0 @@
-"""The compiled power flow, on which the AC check, the search and the proofs all rest."""

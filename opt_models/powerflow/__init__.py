@@ -1,0 +1,1 @@
+"""The AC power flow: compiled sweeps over many operating points side by side."""

@@ -1,0 +1,1 @@
+"""Clocks, child processes and compilation."""

@@ -1,0 +1,1 @@
+"""A plan's moves as steps in a checked order."""

@@ -1,0 +1,1 @@
+"""Trees, loops and chains."""

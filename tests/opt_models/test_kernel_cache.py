@@ -1,0 +1,69 @@
+"""Compiled kernels are kept outside the install, and never outlive the source they came from."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import opt_models
+
+CALL = """
+from opt_models.outer import outer
+print(outer(1), sum(outer.stats.cache_hits.values()))
+"""
+OUTER = """
+from opt_models.inner import inner
+from opt_models.runtime.jit import kernel
+@kernel
+def outer(x):
+    return inner(x)
+"""
+INNER = """
+from opt_models.runtime.jit import step
+@step
+def inner(x):
+    return x + {}
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    package = tmp_path / "site" / "opt_models"
+    (package / "runtime").mkdir(parents=True)
+    for name in ("__init__.py", "runtime/__init__.py", "runtime/jit.py"):
+        shutil.copy(Path(opt_models.__file__).parent / name, package / name)
+    (package / "outer.py").write_text(OUTER)
+    (package / "inner.py").write_text(INNER.format(1))
+    return package
+
+
+def call(install, cache):
+    """The kernel's answer, and how often it came from the cache."""
+    homes = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(cache))
+    printed = subprocess.check_output(
+        [sys.executable, "-B", "-c", CALL], cwd=install.parent, env=os.environ | homes, text=True
+    )
+    return tuple(map(int, printed.split()))
+
+
+def test_the_cache_is_used_and_follows_a_change_in_a_called_kernel(install, tmp_path):
+    files = set(install.rglob("*"))
+    assert [call(install, tmp_path / "cache") for _ in range(2)] == [(2, 0), (2, 1)]
+    (install / "inner.py").write_text(INNER.format(2))
+    assert call(install, tmp_path / "cache") == (3, 0)
+    assert set(install.rglob("*")) == files
+
+
+def test_it_still_runs_where_no_cache_can_be_written(install, tmp_path):
+    (tmp_path / "file").touch()
+    assert call(install, tmp_path / "file" / "cache") == (2, 0)
+
+
+def test_a_cache_serves_another_install_of_the_same_code(install, tmp_path):
+    other = shutil.copytree(
+        install, tmp_path / "elsewhere" / "opt_models", copy_function=shutil.copy
+    )
+    assert [call(package, tmp_path / "cache") for package in (install, other)] == [(2, 0), (2, 1)]
