@@ -36,6 +36,7 @@ class Feeder:
     generators: pl.DataFrame
     capacitors: pl.DataFrame
     transformers: pl.DataFrame
+    storage: pl.DataFrame
     files: dict[str, str]
 
     def table(self, name: str) -> pl.DataFrame:
@@ -125,6 +126,9 @@ def _with_derived_defaults(feeder: Feeder) -> Feeder:
     return replace(
         feeder,
         capacitors=feeder.capacitors.with_columns(pl.col("steps_on").fill_null(pl.col("steps"))),
+        storage=feeder.storage.with_columns(
+            pl.col("energy_kwh").fill_null(pl.col("capacity_kwh") / 2)
+        ),
         transformers=feeder.transformers.with_columns(
             pl.col("tap_pos").fill_null(pl.col("tap_neutral"))
         ),

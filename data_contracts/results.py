@@ -10,9 +10,13 @@ import polars as pl
 
 from data_contracts.schemas import PERIODS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PLANNED = ("optimal", "feasible")
 STATUSES = (*PLANNED, "infeasible", "no_solution")
+COST_PARTS = (  # they add up to total_cost
+    *("loss_cost", "investment_cost", "operation_cost", "generation_cost"),
+    *("energy_cost", "peak_cost", "penalty_cost", "storage_cost"),
+)
 
 
 def _text(*allowed: str, nullable: bool = False) -> pa.Column:
@@ -47,13 +51,12 @@ def _by_period(element: str, **columns: pa.Column) -> pa.DataFrameSchema:
 
 
 def _cost_parts() -> dict[str, pa.Column]:
-    parts = ("total", "loss", "investment", "operation", "generation")
-    return {f"{part}_cost": _number() for part in parts}
+    return {name: _number() for name in ("total_cost", *COST_PARTS)}
 
 
 def _condition(prefix: str) -> dict[str, pa.Column]:
     """How the network fares, under the plan or under the baseline."""
-    figures = ("energy_loss_kwh", "mean_loss_kw", "peak_loss_kw")
+    figures = ("energy_loss_kwh", "mean_loss_kw", "peak_loss_kw", "source_energy_kwh", "peak_kw")
     extremes = ("vmin_pu", "vmax_pu", "max_loading_percent")
     return {prefix + name: _number() for name in (*figures, *extremes)}
 
@@ -72,6 +75,8 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         baseline_loss_kw=_number(),
         baseline_vmin_pu=_number(0),
         baseline_vmax_pu=_number(0),
+        source_kw=_number(),
+        baseline_source_kw=_number(),
     ),
     "switches": _by_period("branch", closed=pa.Column(pl.Boolean)),
     "investments": _table(
@@ -91,6 +96,15 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         q_kvar=_number(nullable=False),
         bus=_text(),
         dispatchable=pa.Column(pl.Boolean),
+    ),
+    "storage": _by_period(
+        "storage",
+        p_kw=_number(nullable=False),
+        q_kvar=_number(nullable=False),
+        energy_kwh=_number(nullable=False),
+        bus=_text(),
+        start_kwh=_number(nullable=False),
+        capacity_kwh=_number(0, nullable=False),
     ),
     "voltages": _by_period(
         "bus", v_pu=_number(0), baseline_v_pu=pa.Column(pl.Float32, nullable=True)
@@ -135,6 +149,7 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         value=_number(nullable=False),
         limit=_number(nullable=False),
         excess=_number(0, nullable=False),
+        penalised=pa.Column(pl.Boolean),
     ),
     "alternatives": _table(
         ["rank"],
@@ -181,6 +196,7 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         saving_percent=_number(),
         lower_bound=_number(),
         gap=_number(0),
+        gap_of_saving=_number(0),
         solve_seconds=_number(0, nullable=False),
         periods=_count(),
         hours=_number(0, nullable=False),
@@ -193,9 +209,12 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         new_kvar=_number(0),
         violations=_count(),
         baseline_violations=_count(),
+        penalised_violations=_count(),
+        baseline_penalised_violations=_count(),
         filled_values=_count(),
         input_fingerprint=_text(),
         code_version=_text(),
+        objective=_text("losses", "energy"),
     ),
 }
 

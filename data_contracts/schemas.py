@@ -32,6 +32,7 @@ def _between(least: float, most: float, unit: str = "") -> pa.Check:
 
 _POSITIVE = _rule(lambda x: x > 0, "must be above 0")
 _NOT_NEGATIVE = _rule(lambda x: x >= 0, "must not be negative")
+_FRACTION = _rule(lambda x: (x > 0) & (x <= 1), "must be above 0, to 1")
 _NOMINAL_KV = _rule(
     lambda x: (x > 0) & (x <= 1200), "must be the line-to-line voltage in kV, above 0 and to 1200"
 )
@@ -126,7 +127,9 @@ GENERATORS = _elements(
     q_kvar=_number(default=0.0),
     profile=_text(None),
     dispatchable=_flag(False),
-    min_pf=_number(_rule(lambda x: (x > 0) & (x <= 1), "must be above 0, to 1"), default=1.0),
+    min_pf=_number(_FRACTION, default=1.0),
+    min_pf_lagging=_number(_FRACTION, default=None),
+    min_pf_leading=_number(_FRACTION, default=None),
     max_kva=_number(_NOT_NEGATIVE, default=None),
     q_min_kvar=_number(default=None),
     q_max_kvar=_number(default=None),
@@ -168,6 +171,20 @@ TRANSFORMERS = _elements(
     tap_step_percent=_number(default=0.0),
     tap_scheduled=_flag(False),
 )
+STORAGE = _elements(
+    "storage",
+    "storage",
+    storage=_text(),
+    bus=_text(),
+    max_kw=_number(_NOT_NEGATIVE),
+    capacity_kwh=_number(_NOT_NEGATIVE),
+    energy_kwh=_number(_NOT_NEGATIVE, default=None),
+    min_kwh=_number(_NOT_NEGATIVE, default=0.0),
+    charge_efficiency=_number(_FRACTION, default=0.95),
+    discharge_efficiency=_number(_FRACTION, default=0.95),
+    max_kva=_number(_POSITIVE, default=None),
+    cost_per_kwh=_number(_NOT_NEGATIVE, default=0.0),
+)
 CATALOG = pa.DataFrameSchema(
     {"size_kvar": _number(_POSITIVE), "cost_per_kvar_year": _number(_NOT_NEGATIVE)},
     unique=["size_kvar"],
@@ -186,9 +203,9 @@ PERIODS = pa.DataFrameSchema(
 
 FEEDER_SCHEMAS = {
     str(schema.name): schema
-    for schema in (BUSES, BRANCHES, SOURCES, LOADS, GENERATORS, CAPACITORS, TRANSFORMERS)
+    for schema in (BUSES, BRANCHES, SOURCES, LOADS, GENERATORS, CAPACITORS, TRANSFORMERS, STORAGE)
 }
-OPTIONAL_TABLES = ("generators", "capacitors", "transformers")
+OPTIONAL_TABLES = ("generators", "capacitors", "transformers", "storage")
 BUS_COLUMNS = {
     table: [column for column in schema.columns if column.split("_")[-1] == "bus"]
     for table, schema in FEEDER_SCHEMAS.items()

@@ -110,6 +110,9 @@ class CurveSettings(TableFormat):
     missing: Literal["error", "interpolate"] = "error"
     duplicates: Literal["error", "first", "last", "mean"] = "error"
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    values: Literal["power", "energy", "register"] | None = None
+    price_unit: Literal["per_kwh", "per_mwh"] | None = None
+    missing_marks: list[Text] = []
 
 
 class ZipShares(Section):
@@ -191,6 +194,14 @@ class Costs(Section):
     switch_operation: Cost = 0.0
     bank_operation: Cost = 0.0
     tap_operation: Cost = 0.0
+    peak_per_kw: Cost = 0.0
+
+
+class Penalties(Section):
+    """A limit with a penalty may be passed at that price; one without stays hard."""
+
+    voltage: Cost | None = None
+    current: Cost | None = None
 
 
 class Switching(Section):
@@ -252,13 +263,17 @@ class Settings(Section):
     generators: Text | None = None
     capacitors: Text | None = None
     transformers: Text | None = None
+    storage: Text | None = None
+    objective: Literal["losses", "energy"] = "losses"
     topology: Literal["fixed", "single", "per_period"] = "fixed"
     capacitor_model: Literal["impedance", "constant_q"] = "impedance"
     tables: TableFormat = TableFormat()
     curves: CurveSettings | None = None
+    actuals: CurveSettings | None = None
     load_models: dict[str, LoadModel] = {}
     limits: Limits = Limits()
     costs: Costs = Costs()
+    penalties: Penalties = Penalties()
     switching: Switching = Switching()
     siting: Siting | None = None
     solver: Solver = Solver()

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from opt_models.bounds import enumeration
+from opt_models import bounds
 from opt_models.evaluation import Evaluation
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
 from opt_models.heuristics.runners_up import offer_runners_up
@@ -66,13 +66,13 @@ def solve(
         papers.require(problem, options.method, options.solver)
         papers.warm_up()
     warm_up()
-    provers = _provers(problem, options) if options.prove and not by_paper else []
+    provers = (
+        bounds.prepare(problem, options.time_limit_s) if options.prove and not by_paper else []
+    )
     clock = Clock(options.time_limit_s, listener, stop)
     incumbent = Incumbent(problem, options.gap, clock, max(options.alternatives + 1, _SEARCH_KEEPS))
     if provers:
-        from opt_models.bounds import milp
-
-        milp.bound_quickly(incumbent)
+        bounds.bound_quickly(incumbent)
     if options.relaxed_candidates and problem.siting:
         _find_among_fewer_sites(incumbent, options)
     else:
@@ -87,22 +87,6 @@ def solve(
         incumbent.lower_bound = -math.inf
     solution = conclude(incumbent)
     return replace(solution, alternatives=solution.alternatives[: options.alternatives + 1])
-
-
-def _provers(problem: Problem, options: Options) -> list[Callable[[Incumbent], None]]:
-    """The bounds to try, the most specialised first, made ready to run."""
-    from opt_models.bounds import milp
-
-    if enumeration.applies(problem, options.time_limit_s):
-        return [enumeration.prove, milp.prove]
-    milp.warm_up()
-    if problem.siting:
-        from opt_models.bounds import siting as siting_bound
-
-        if siting_bound.applies(problem):
-            siting_bound.warm_up()
-            return [siting_bound.prove, milp.prove]
-    return [milp.prove]
 
 
 def _find(incumbent: Incumbent, options: Options) -> None:

@@ -7,3 +7,4 @@ SWEEP_ITERATIONS = 100  # a point that needs more is at the edge of collapse, an
 # so that they hold for every plan that passes the AC check.
 TOLERANCE = 1e-6
 POWER_TOLERANCE_KVA = 1e-3
+ENERGY_TOLERANCE_KWH = 1e-3

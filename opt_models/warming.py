@@ -10,10 +10,14 @@ from functools import cache
 import numpy as np
 
 from opt_models.bounds import enumeration
+from opt_models.devices.banks import Banks
+from opt_models.devices.generators import Generators
+from opt_models.devices.taps import Taps
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics.search.annealer import Annealer
 from opt_models.heuristics.search.strategy import search, starting_plan
-from opt_models.problem import Banks, Generators, Loads, Problem, Taps
+from opt_models.problem import Problem
+from opt_models.problem.loads import Loads
 from opt_models.problem.network import Branches, Buses, Network, Sources
 from opt_models.runtime.clock import Clock
 from opt_models.runtime.jit import is_cold
@@ -66,7 +70,7 @@ def ring() -> Problem:
     return Problem(
         Network(Buses(10 * one, 0.9 * one, 1.1 * one), branches, sources),
         Loads(bus, 100 * one, 50 * one, bus * 0, np.zeros(1), factor, factor),
-        Generators(no_index, no_output, no_output, no_flag, none, none, none, none, none),
+        Generators(no_index, no_output, no_output, no_flag, none, none, none, none, none, none),
         Banks(no_index, none, no_index, no_flag, no_index),
         Taps(no_index, none, no_index, no_index, no_index),
         hours=np.ones(2),

@@ -12,10 +12,11 @@ from benchmarks.papers.printed import Change, Row
 from data_contracts.study import load_study
 from feederplan.building.horizon import Horizon, build_horizon
 from opt_models.arrays import Floats
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation import Evaluation, evaluate
 from opt_models.heuristics.dispatch import optimise_dispatch
-from opt_models.problem import Loads
-from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.problem.loads import Loads
+from opt_models.problem.plan import Plan, baseline
 from opt_models.runtime.clock import Clock
 
 CASES = Path(__file__).parent / "cases"

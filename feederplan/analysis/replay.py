@@ -20,7 +20,7 @@ from opt_models.operate import operate
 from opt_models.problem.plan import Plan, baseline
 from opt_models.solve import Solution, Status, warm_up
 
-_DECISIONS = ("periods", "switches", "investments", "banks", "taps", "dispatch")
+_DECISIONS = ("periods", "switches", "investments", "banks", "taps", "dispatch", "storage")
 _START = ("kpis", "operations")
 _IDS_SHOWN = 10
 
@@ -33,8 +33,11 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
     """
     saved = plan if isinstance(plan, Result) else read_result(plan, _DECISIONS + _START)
     horizon = _same_times(build_horizon(as_study(study)), saved)
+    start = _start_state(saved)
     if saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]:
-        horizon = horizon.starting_from(_start_state(saved))  # it follows on from another day
+        horizon = horizon.starting_from(start)  # it follows on from another day
+    elif start.energy_kwh and "look_ahead_days" in saved.summary:  # idle, any energy costs the same
+        horizon = horizon.starting_from(State(energy_kwh=start.energy_kwh))
     problem, options = horizon.problem, solver_options(horizon.study.settings)
     decisions, notes = _read_plan(horizon, saved)
     count = saved["periods"].height
@@ -88,6 +91,7 @@ def _start_state(saved: Result) -> State:
         before("switch", "switches", "branch", "closed"),
         before("bank", "banks", "bank", "steps_on"),
         before("tap", "taps", "transformer", "tap_pos"),
+        dict(saved["storage"].filter(period=0).select("storage", "start_kwh").rows()),
     )
 
 
@@ -127,6 +131,8 @@ def _read_plan(horizon: Horizon, saved: Result) -> tuple[Plan, list[str]]:
         read("taps", "transformer", "tap_pos", elements.tap, given.tap + neutral) - neutral,
         read("dispatch", "generator", "p_kw", elements.generator, given.p_kw),
         read("dispatch", "generator", "q_kvar", elements.generator, given.q_kvar),
+        read("storage", "storage", "p_kw", elements.storage, given.storage_p_kw),
+        read("storage", "storage", "q_kvar", elements.storage, given.storage_q_kvar),
         new_banks,
     )
     if causes:
@@ -137,7 +143,8 @@ def _read_plan(horizon: Horizon, saved: Result) -> tuple[Plan, list[str]]:
 def _varies(horizon: Horizon, plan: Plan) -> bool:
     chosen = horizon.problem.generators.dispatchable
     settings = (plan.closed, plan.steps_on, plan.tap, plan.p_kw[chosen], plan.q_kvar[chosen])
-    return any((values != values[:, :1]).any() for values in settings)
+    cycles = bool(plan.storage_p_kw.any() or plan.storage_q_kvar.any())
+    return cycles or any((values != values[:, :1]).any() for values in settings)
 
 
 def _follow_profiles(horizon: Horizon, plan: Plan) -> Plan:

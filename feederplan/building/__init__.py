@@ -16,10 +16,11 @@ from feederplan.building.devices import (
     build_generators,
     build_loads,
     build_siting,
+    build_storage,
     or_unlimited,
 )
 from feederplan.building.elements import Elements
-from opt_models.problem import Operations, Problem
+from opt_models.problem import Operations, Penalties, Problem
 from opt_models.problem.network import Buses, Network, Sources
 
 __all__ = ["Elements", "build_problem"]
@@ -49,6 +50,12 @@ def build_problem(study: Study) -> tuple[Problem, Elements]:
         operations=_operations(settings),
         source_min_pf=settings.limits.source_min_pf or 0.0,
         source_absorbs_q=settings.limits.source_absorbs_q,
+        storage=build_storage(feeder.storage, study.curves, bus),
+        objective=settings.objective,
+        peak_per_kw=settings.costs.peak_per_kw,
+        penalties=Penalties(
+            or_unlimited(settings.penalties.voltage), or_unlimited(settings.penalties.current)
+        ),
     )
     elements = Elements(
         buses=buses,
@@ -56,6 +63,7 @@ def build_problem(study: Study) -> tuple[Problem, Elements]:
             "branch", "name", "kind", "from_bus", "to_bus", "switchable", "max_a"
         ),
         generator=feeder.generators["generator"],
+        storage=feeder.storage["storage"],
         bank=feeder.capacitors["bank"],
         tap=scheduled["transformer"],
         tap_neutral=ints(scheduled["tap_neutral"]),

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from feederplan.building.columns import flags, floats, ints, positions
-from opt_models.problem import Taps
+from opt_models.devices.taps import Taps
 from opt_models.problem.network import Branches, OpenEnd, transformer_pi
 
 _OPEN_ENDS = {"both": OpenEnd.BOTH.value, "from": OpenEnd.FROM.value, "to": OpenEnd.TO.value}

@@ -1,4 +1,4 @@
-"""A study's loads, generators and banks, and the banks that it may buy."""
+"""A study's loads, generators, batteries and banks, and the banks that it may buy."""
 
 from math import inf
 
@@ -11,7 +11,12 @@ from data_contracts.feeder import Feeder
 from data_contracts.settings import Siting as SitingSettings
 from data_contracts.study import Study
 from feederplan.building.columns import flags, floats, ints, positions
-from opt_models.problem import Banks, BankType, Generators, Loads, Siting
+from opt_models.arrays import Floats
+from opt_models.devices.banks import Banks
+from opt_models.devices.generators import Generators
+from opt_models.devices.siting import BankType, Siting
+from opt_models.devices.storage import NO_STORAGE, Storage
+from opt_models.problem.loads import Loads
 
 
 def build_loads(study: Study, bus: pl.Series) -> Loads:
@@ -38,11 +43,35 @@ def build_generators(units: pl.DataFrame, curves: Curves, bus: pl.Series) -> Gen
         p_kw=np.where(dispatchable[:, None], np.maximum(p_kw, 0), p_kw),
         q_kvar=floats(units["q_kvar"])[:, None] * q_factor,
         dispatchable=dispatchable,
-        max_q_per_p=np.tan(np.arccos(floats(units["min_pf"]))),
+        lagging_q_per_p=_q_per_p(units["min_pf_lagging"].fill_null(units["min_pf"])),
+        leading_q_per_p=_q_per_p(units["min_pf_leading"].fill_null(units["min_pf"])),
         max_kva=floats(units["max_kva"], inf),
         q_min_kvar=floats(units["q_min_kvar"], -inf),
         q_max_kvar=floats(units["q_max_kvar"], inf),
         cost_per_kwh=floats(units["cost_per_kwh"]),
+    )
+
+
+def _q_per_p(power_factor: pl.Series) -> Floats:
+    return np.tan(np.arccos(floats(power_factor)))
+
+
+def build_storage(units: pl.DataFrame, curves: Curves, bus: pl.Series) -> Storage:
+    if units.is_empty():
+        return NO_STORAGE
+    return Storage(
+        bus=positions(units["bus"], bus),
+        max_kw=floats(units["max_kw"]),
+        max_kva=floats(units["max_kva"], inf),
+        min_kwh=floats(units["min_kwh"]),
+        capacity_kwh=floats(units["capacity_kwh"]),
+        start_kwh=floats(units["energy_kwh"]),
+        end_kwh=floats(units["energy_kwh"]),
+        charge_efficiency=floats(units["charge_efficiency"]),
+        discharge_efficiency=floats(units["discharge_efficiency"]),
+        cost_per_kwh=floats(units["cost_per_kwh"]),
+        duration_h=floats(curves.periods["hours"]),
+        day=np.zeros(curves.periods.height, np.int64),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from opt_models.arrays import Ints
-from opt_models.problem.plan import NewBank
+from opt_models.devices.siting import NewBank
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class Elements:
     buses: pl.DataFrame
     branches: pl.DataFrame
     generator: pl.Series
+    storage: pl.Series
     bank: pl.Series
     tap: pl.Series
     tap_neutral: Ints

@@ -11,8 +11,9 @@ from data_contracts.study import Study
 from feederplan.building import Elements, build_problem
 from feederplan.building.state import State
 from opt_models.arrays import Floats, Ints
-from opt_models.problem import BankType, Problem
-from opt_models.problem.plan import NewBank, install
+from opt_models.devices.siting import BankType, NewBank
+from opt_models.problem import Problem
+from opt_models.problem.plan import install
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,14 @@ class Horizon:
         steps_on = _updated(banks.steps_on, elements.bank, state.steps_on)
         steps_on = np.where(banks.switchable, np.minimum(steps_on, banks.steps), banks.steps_on)
         position = _updated(taps.position + neutral, elements.tap, state.tap_pos) - neutral
+        storage = problem.storage
+        start_kwh = _updated(storage.start_kwh, elements.storage, state.energy_kwh)
         started = replace(
             problem,
             network=replace(problem.network, branches=replace(branches, closed=closed)),
             banks=replace(banks, steps_on=steps_on),
             taps=replace(taps, position=np.clip(position, taps.lowest, taps.highest)),
+            storage=replace(storage, start_kwh=start_kwh.clip(0, storage.capacity_kwh)),
         )
         return replace(self, problem=started)
 

@@ -19,7 +19,7 @@ from feederplan.operation.calendar import DAY
 from feederplan.results.result import Result, check_out_folder, read_result
 from feederplan.storage import is_local, read_summary
 
-STATE_TABLES = ("switches", "banks", "taps")
+STATE_TABLES = ("switches", "banks", "taps", "storage")
 
 _LOCK = ".feederplan-backfill-lock"
 _READERS = 8

@@ -40,16 +40,9 @@ def typical_days(problem: Problem, days: Sequence[Ints], count: int) -> tuple[In
 
 def _series(problem: Problem) -> tuple[Floats, Floats]:
     """The net load, and a row for all that varies: powers as shares of the peak, prices as such."""
-    loads = problem.loads
-
-    def by_shape(nominal: Floats, factor: Floats) -> Floats:
-        return np.bincount(loads.shape, nominal, len(factor))[:, None] * factor.sum(axis=1)
-
-    load_kw = by_shape(loads.p_kw, loads.p_factor)
-    generation_kw = problem.generators.p_kw.sum(axis=0)
-    powers = np.vstack([load_kw, by_shape(loads.q_kvar, loads.q_factor), generation_kw])
+    powers = np.vstack([*problem.loads.by_shape(), problem.generators.p_kw.sum(axis=0)])
     scaled = [x / (abs(x).sum(axis=0).max() or 1) for x in (powers, problem.price_per_kwh[None])]
-    return load_kw.sum(axis=0) - generation_kw, np.vstack([*scaled, problem.network.sources.v_pu])
+    return problem.net_load_kw(), np.vstack([*scaled, problem.network.sources.v_pu])
 
 
 def _resample(series: Floats, hours: Floats) -> Floats:

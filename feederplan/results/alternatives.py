@@ -9,7 +9,8 @@ from data_contracts.results import result_table
 from feederplan.building.horizon import Horizon
 from opt_models.evaluation.incumbent import CheckedPlan
 from opt_models.evaluation.moves import find_moves
-from opt_models.problem.plan import NewBank, Plan
+from opt_models.devices.siting import NewBank
+from opt_models.problem.plan import Plan
 from opt_models.solve import Solution
 
 

@@ -1,5 +1,6 @@
 """The headline figures of a plan, each from its AC power flow."""
 
+from dataclasses import asdict
 from math import isfinite, nan
 from typing import Any
 
@@ -17,10 +18,7 @@ def plan_figures(
     saving = baseline_cost - cost.total
     return {
         "total_cost": cost.total,
-        "loss_cost": cost.loss,
-        "investment_cost": cost.investment,
-        "operation_cost": cost.operation,
-        "generation_cost": cost.generation,
+        **{f"{part}_cost": amount for part, amount in asdict(cost).items()},
         "saving": saving,
         "saving_percent": 100 * saving / abs(baseline_cost) if baseline_cost else nan,
         **condition(problem, evaluation),
@@ -33,7 +31,7 @@ def plan_figures(
 
 
 def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dict[str, float]:
-    """Losses, voltage extremes and the highest loading of any rated branch or source."""
+    """Losses, energy drawn, voltage extremes and the highest loading of any rated branch or source."""
     flow, network = evaluation.flow, problem.network
     loss_kw = period_loss_kw(evaluation)
     loss_kwh, hours = float(loss_kw @ problem.hours), float(problem.hours.sum())
@@ -44,6 +42,8 @@ def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dic
         "energy_loss_kwh": loss_kwh,
         "mean_loss_kw": loss_kwh / hours if hours else nan,
         "peak_loss_kw": highest(loss_kw),
+        "source_energy_kwh": float(period_source_kw(evaluation) @ problem.hours),
+        "peak_kw": highest(period_source_kw(evaluation)),
         "vmin_pu": lowest(flow.v_pu),
         "vmax_pu": highest(flow.v_pu),
         "max_loading_percent": 100 * highest(peak[rated] / rating[rated]),
@@ -53,6 +53,23 @@ def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dic
 
 def period_loss_kw(evaluation: Evaluation) -> np.ndarray:
     return np.where(evaluation.flow.solved, evaluation.flow.total_loss_kw, nan)
+
+
+def period_source_kw(evaluation: Evaluation) -> np.ndarray:
+    """The net power of all sources together."""
+    return evaluation.flow.source_kw.sum(0)
+
+
+def gap_of_saving(cost: float, lower_bound: float | None, baseline_cost: float) -> float:
+    """The share of the greatest possible saving that the plan may have missed.
+
+    It has no meaning, and is NaN, where a baseline that breaks limits undercuts the plan.
+    """
+    if lower_bound is None or not isfinite(baseline_cost):
+        return nan
+    if cost <= lower_bound:
+        return 0.0
+    return (cost - lower_bound) / (baseline_cost - lower_bound) if baseline_cost >= cost else nan
 
 
 def lowest(values: np.ndarray, axis: int | None = None) -> Any:

@@ -10,6 +10,7 @@ import polars as pl
 from data_contracts.errors import refusal
 from data_contracts.results import FORMAT_VERSION, PLANNED, SCHEMAS
 from feederplan.building.state import State
+from feederplan.results.migration import migrate
 from feederplan.storage import Location, check_destination, fetch, publish
 
 REPORT = "report.html"
@@ -68,6 +69,7 @@ class Result:
             last("switches", "branch", "closed"),
             last("banks", "bank", "steps_on"),
             last("taps", "transformer", "tap_pos"),
+            last("storage", "storage", "energy_kwh") if "storage" in self.tables else {},
         )
 
     def with_summary(self, **entries: Any) -> "Result":
@@ -107,6 +109,7 @@ def read_result(folder: Location, tables: Collection[str] | None = None) -> Resu
     frames = {
         name: _frame(folder, name + _SUFFIX, files.pop(name + _SUFFIX, b"")) for name in wanted
     }
+    migrate(summary, frames, [name for name in SCHEMAS if tables is None or name in tables])
     return Result(summary, frames, files)
 
 

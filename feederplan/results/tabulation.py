@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from data_contracts.results import FORMAT_VERSION, PLANNED, SCHEMAS, result_table
+from data_contracts.results import COST_PARTS, FORMAT_VERSION, PLANNED, SCHEMAS, result_table
 from feederplan.results.alternatives import alternatives_table
 from feederplan.building.horizon import Horizon
-from feederplan.results.kpis import condition, highest, known, lowest, period_loss_kw, plan_figures
+from feederplan.results.kpis import condition, highest, known, lowest, gap_of_saving, period_source_kw, period_loss_kw, plan_figures
 from feederplan.results.provenance import code_version, fingerprint
 from feederplan.results.result import Result
 from feederplan.results.switching import switching_order_table
@@ -19,8 +19,8 @@ from opt_models.problem.plan import Plan, bank_layout, baseline
 from opt_models.solve import Options, Solution
 
 _SUMMARY_FIGURES = (
-    *("format_version", "status", "total_cost", "loss_cost", "investment_cost", "operation_cost"),
-    *("generation_cost", "energy_loss_kwh", "mean_loss_kw", "baseline_cost", "saving"),
+    *("format_version", "status", "objective", "total_cost", *COST_PARTS, "energy_loss_kwh"),
+    *("mean_loss_kw", "source_energy_kwh", "peak_kw", "baseline_cost", "saving", "gap_of_saving"),
     *("lower_bound", "gap", "solve_seconds", "filled_values", "input_fingerprint", "code_version"),
 )
 
@@ -51,6 +51,7 @@ def tabulate(
     }
     if after is not None:
         figures |= plan_figures(problem, plan, after, before.cost.total)
+        figures["gap_of_saving"] = gap_of_saving(after.cost.total, solution.lower_bound, before.cost.total)
         tables |= _by_period(horizon, banks, plan, before, after)
         tables["investments"] = _investments(horizon, banks, plan)
         tables["operations"] = _operations(horizon, banks, plan, after)
@@ -88,6 +89,9 @@ def _figures(
         **condition(problem, before, "baseline_"),
         "violations": len(solution.evaluation.violations),
         "baseline_violations": len(before.violations),
+        "penalised_violations": len(solution.evaluation.penalised),
+        "baseline_penalised_violations": len(before.penalised),
+        "objective": problem.objective,
         "filled_values": horizon.study.curves.filled_values,
         "input_fingerprint": fingerprint(horizon, options),
         "code_version": code_version(),
@@ -106,6 +110,7 @@ def _periods(horizon: Horizon, before: Evaluation, after: Evaluation | None) -> 
     unknown = np.full(problem.periods, np.nan)
     for prefix, evaluation in (("", after), ("baseline_", before)):
         columns[f"{prefix}loss_kw"] = period_loss_kw(evaluation) if evaluation else unknown
+        columns[f"{prefix}source_kw"] = period_source_kw(evaluation) if evaluation else unknown
         columns[f"{prefix}vmin_pu"] = lowest(evaluation.flow.v_pu, 0) if evaluation else unknown
         columns[f"{prefix}vmax_pu"] = highest(evaluation.flow.v_pu, 0) if evaluation else unknown
     return result_table("periods", columns)
@@ -131,6 +136,15 @@ def _by_period(
             "q_kvar": plan.q_kvar,
             "bus": bus.gather(problem.generators.bus),
             "dispatchable": pl.Series(problem.generators.dispatchable),
+        },
+        "storage": {
+            "storage": elements.storage,
+            "p_kw": plan.storage_p_kw,
+            "q_kvar": plan.storage_q_kvar,
+            "energy_kwh": problem.storage.energy_kwh(plan.storage_p_kw),
+            "bus": bus.gather(problem.storage.bus),
+            "start_kwh": pl.Series(problem.storage.start_kwh),
+            "capacity_kwh": pl.Series(problem.storage.capacity_kwh),
         },
         "voltages": {"bus": bus, "v_pu": flow.v_pu, "baseline_v_pu": before.flow.v_pu},
         "flows": {

@@ -31,6 +31,14 @@ _SENTENCES = {
     "generator_q_kvar": "Generator reactive power: {element} gives {value:.1f} kvar, past its "
     "{limit:.1f} kvar,",
     "generator_max_kva": "Generator rating (max_kva = {limit:g}): {element} gives {value:.1f} kVA",
+    "storage_max_kw": "Battery power (max_kw = {limit:g}): {element} is at {value:.1f} kW",
+    "storage_max_kva": "Battery rating (max_kva = {limit:g}): {element} is at {value:.1f} kVA",
+    "storage_q_kvar": "Battery reactive power (no max_kva): {element} is at {value:.1f} kvar",
+    "storage_capacity_kwh": "Battery capacity (capacity_kwh = {limit:g}): {element} would hold "
+    "{value:.1f} kWh",
+    "storage_min_kwh": "Battery reserve (min_kwh = {limit:g}): {element} falls to {value:.1f} kWh",
+    "storage_end_kwh": "Battery's final energy (energy_kwh = {limit:g}): {element} ends with "
+    "{value:.1f} kWh",
     "not_switchable": "Fixed branch (switchable, topology): branch {element} is switched",
     "single_topology": 'One tree (topology = "single"): branch {element} changes',
     "bank_steps": "Bank steps: {element} has {value:g} on, past its {limit:g},",
@@ -44,6 +52,11 @@ _SENTENCES = {
     "max_banks": "Number of new banks (max_banks = {limit:g}): there are {value:g}",
     "max_new_kvar": "Banks within demand (banks_within_demand): {value:g} new kvar against room "
     "for {limit:g}",
+    "rule": "Your constraint {element}: it is {miss:.4g} past its limit",
+}
+_PENALTY_KEYS = {
+    "voltage = 100 (for each pu, bus and hour)": {"vmin_pu", "vmax_pu"},
+    "current = 10 (for each 100% of overload, branch and hour)": {"max_a"},
 }
 
 
@@ -55,6 +68,8 @@ def element_ids(horizon: Horizon, banks: pl.Series) -> dict[str, pl.Series]:
         "branch": elements.branch,
         "source": elements.bus.gather(horizon.problem.network.sources.bus),
         "generator": elements.generator,
+        "storage": elements.storage,
+        "rule": pl.Series(horizon.problem.rules.name, dtype=pl.String),
         "bank": banks,
         "tap": elements.tap,
     }
@@ -63,30 +78,40 @@ def element_ids(horizon: Horizon, banks: pl.Series) -> dict[str, pl.Series]:
 def violations_table(
     horizon: Horizon, banks: pl.Series, before: Evaluation, after: Evaluation
 ) -> pl.DataFrame:
-    if before.feasible and after.feasible:
+    kinds = [
+        (plan, penalised, found)
+        for plan, evaluation in (("baseline", before), ("plan", after))
+        for penalised, found in ((False, evaluation.violations), (True, evaluation.penalised))
+        if len(found)
+    ]
+    if not kinds:
         return result_table("violations")
     ids = element_ids(horizon, banks)
     every_id = pl.concat([names.alias("id") for names in ids.values()])
     start = dict(zip(ids, np.cumsum([0, *map(len, ids.values())]).tolist(), strict=False))
     offsets = {kind: start[indexes] if indexes else None for kind, indexes in KINDS.items()}
     parts = []
-    for plan, found in (("baseline", before.violations), ("plan", after.violations)):
+    for plan, penalised, found in kinds:
         kind = pl.Series(found.kind.tolist(), dtype=pl.String)
         position = kind.replace_strict(offsets, return_dtype=pl.Int64) + pl.Series(found.element)
         columns = vars(found) | {
             "plan": pl.repeat(plan, len(found), eager=True),
             "kind": kind,
+            "penalised": pl.repeat(penalised, len(found), eager=True),
             "element": every_id.gather(position),
         }
         parts.append(result_table("violations", columns))
     return pl.concat(parts)
 
 
-def explain(result: Result, plan: str = "plan") -> list[str]:
-    """A sentence for each limit that the plan, its nearest attempt or the baseline breaks."""
+def explain(result: Result, plan: str = "plan", *, penalised: bool = False) -> list[str]:
+    """A sentence for each limit that the plan, its nearest attempt or the baseline breaks.
+
+    They are of the hard limits, or with `penalised` of those that are passed at a price.
+    """
     worst = (
         result["violations"]
-        .filter(plan=plan)
+        .filter(plan=plan, penalised=penalised)
         .sort("excess", descending=True, maintain_order=True)
         .group_by("kind", maintain_order=True)
         .agg(
@@ -96,6 +121,15 @@ def explain(result: Result, plan: str = "plan") -> list[str]:
         )
     )
     return [_sentence(result, row) for row in worst.iter_rows(named=True)]
+
+
+def offer_penalties(result: Result) -> list[str]:
+    """For a result with no plan: the study keys that would let its hard limits be passed."""
+    broken = set(result["violations"].filter(plan="plan", penalised=False)["kind"])
+    keys = [key for key, kinds in _PENALTY_KEYS.items() if broken & kinds]
+    if result.has_plan or not keys:
+        return []
+    return [f"For a plan that passes limits at a price, add [penalties] with {' and '.join(keys)}."]
 
 
 def period_label(result: Result, period: int) -> str:

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from opt_models.evaluation.cost import Cost, plan_cost
 from opt_models.evaluation.limits import Violations, find_violations
 from opt_models.evaluation.moves import Moves, find_moves
 from opt_models.powerflow.balanced import Flow, power_flow
@@ -11,26 +10,15 @@ from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 
 
-@dataclass(frozen=True)
-class Cost:
-    loss: float
-    generation: float
-    operation: float
-    investment: float
-
-    @property
-    def total(self) -> float:
-        return self.loss + self.generation + self.operation + self.investment
-
-
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The loss cost is inf when the power flow fails in some period."""
+    """`violations` are of hard limits. Those that are passed at a price are in `penalised`."""
 
     flow: Flow
     cost: Cost
     moves: Moves
     violations: Violations
+    penalised: Violations
 
     @property
     def feasible(self) -> bool:
@@ -39,11 +27,5 @@ class Evaluation:
 
 def evaluate(problem: Problem, plan: Plan) -> Evaluation:
     flow = power_flow(problem, plan)
-    moves = find_moves(problem, plan)
-    cost = Cost(
-        loss=float(flow.total_loss_kw @ problem.loss_weight) if flow.solved.all() else np.inf,
-        generation=float(problem.generators.cost_per_kwh @ plan.p_kw @ problem.hours),
-        operation=moves.cost(problem.operations),
-        investment=sum(bank.type.annual_cost for bank in plan.new_banks) * problem.years,
-    )
-    return Evaluation(flow, cost, moves, find_violations(problem, plan, flow, moves))
+    cost, moves = plan_cost(problem, plan, flow), find_moves(problem, plan)
+    return Evaluation(flow, cost, moves, *find_violations(problem, plan, flow))

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from opt_models.arrays import Flags
-from opt_models.problem import Operations, Problem
+from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 
 
@@ -17,21 +15,7 @@ class Moves:
     bank: Flags
     tap: Flags
 
-    def cost(self, prices: Operations) -> float:
-        return float(
-            self.switch.sum() * prices.switch_cost
-            + self.bank.sum() * prices.bank_cost
-            + self.tap.sum() * prices.tap_cost
-        )
-
 
 def find_moves(problem: Problem, plan: Plan) -> Moves:
-    def changes(before: np.ndarray, states: np.ndarray) -> Flags:
-        return states != np.column_stack([before, states[:, :-1]])
-
-    first_setting = plan.steps_on[len(problem.banks) :, 0]
-    return Moves(
-        changes(problem.network.branches.closed, plan.closed),
-        changes(np.r_[problem.banks.steps_on, first_setting], plan.steps_on),
-        changes(problem.taps.position, plan.tap),
-    )
+    switch = problem.switches.moves(problem, plan)
+    return Moves(switch, problem.banks.moves(plan), problem.taps.moves(plan))

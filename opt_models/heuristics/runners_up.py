@@ -9,11 +9,12 @@ from itertools import chain
 
 import numpy as np
 
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
 from opt_models.heuristics.schedule.block import Pricer
 from opt_models.powerflow.balanced import topology_runs
 from opt_models.problem import Problem
-from opt_models.problem.plan import NewBank, Plan
+from opt_models.problem.plan import Plan
 from opt_models.topology.trees import neighbouring_trees
 
 _MOST_CHECKS = 400

@@ -20,7 +20,7 @@ from opt_models.powerflow.grid import (
 )
 from opt_models.powerflow.measure import make_limits
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, bank_layout
+from opt_models.problem.plan import Plan, bank_layout, injections
 from opt_models.tolerances import SWEEP_TOLERANCE_PU
 
 _LARGE = 100_000  # branches × periods
@@ -72,8 +72,7 @@ def plan_points(problem: Problem, plan: Plan, periods: Ints | None = None) -> Po
     bus, step_kvar = bank_layout(problem, plan)
     return make_points(
         np.arange(problem.periods) if periods is None else periods,
-        plan.p_kw,
-        plan.q_kvar,
+        injections(problem, plan),
         bus,
         plan.steps_on * step_kvar[:, None],
         ratios(problem, plan.tap),

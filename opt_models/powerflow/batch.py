@@ -49,6 +49,15 @@ class Readings(NamedTuple):
     source_kvar: Floats
 
 
+class Totals(NamedTuple):
+    """What `price_points` writes, by tree and point. Supply is 0 unless `Limits.on_sources`."""
+
+    loss_kw: Floats
+    supply_kw: Floats
+    penalty: Floats
+    excess: Floats
+
+
 @lean_kernel
 def most_chords(grid: Grid, layout: Layout, topologies: Flags) -> int:
     """In any one feeder."""
@@ -86,7 +95,7 @@ def fill(grid: Grid, demand: Demand, points: Points, lanes: Lanes, at: int, widt
                 place = term, bus, t
                 put(lanes.p, place, get(lanes.p, place) + p_kw * get(factor, (0, t)))
                 put(lanes.q, place, get(lanes.q, place) + q_kvar * get(factor, (1, t)))
-    for unit, bus in enumerate(demand.unit_bus):
+    for unit, bus in enumerate(points.unit_bus):
         _add(lanes.p[0, bus], -1.0, points.unit_p[unit][at:], width)
         _add(lanes.q[0, bus], -1.0, points.unit_q[unit][at:], width)
     for bank, bus in enumerate(points.bank_bus):
@@ -224,10 +233,9 @@ def price_points(
     layout: Layout,
     lanes: Lanes,
     limits: Limits,
-    loss_kw: Floats,
-    excess: Floats,
+    out: Totals,
 ) -> None:
-    """The loss and the excess over limits of every point under every tree."""
+    """The totals of every point under every tree. A point that does not solve has only excess."""
     for at in range(0, len(points.period), lanes.width):
         width = min(lanes.width, len(points.period) - at)
         fill(grid, demand, points, lanes, at, width)
@@ -236,6 +244,11 @@ def price_points(
             if limits.on_sources:
                 add_source_excess(lanes, width, limits)
             for t in range(width):
-                failed = lanes.unsettled[t]
-                loss_kw[tree, at + t] = 0.0 if failed else lanes.loss[t]
-                excess[tree, at + t] = 2.0 * len(grid.source_of) if failed else lanes.excess[t]
+                failed, supply_kw = lanes.unsettled[t], 0.0
+                for source in range(len(grid.source_bus) if limits.on_sources else 0):
+                    supply_kw += lanes.supply_p[source, t]
+                place = tree, at + t
+                out.loss_kw[place] = 0.0 if failed else lanes.loss[t]
+                out.supply_kw[place] = 0.0 if failed else supply_kw
+                out.penalty[place] = 0.0 if failed else lanes.penalty[t]
+                out.excess[place] = 2.0 * len(grid.source_of) if failed else lanes.excess[t]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Complexes, Flags, Floats, Ints
+from opt_models.devices.base import Injection
 from opt_models.problem import Problem
 from opt_models.problem.network import OpenEnd
 from opt_models.runtime.simd import padded
@@ -78,7 +79,8 @@ class Lanes(NamedTuple):
     supply_p: Floats  # by source
     supply_q: Floats
     loss: Floats
-    excess: Floats
+    excess: Floats  # over hard limits
+    penalty: Floats  # an hour, for passing the others
     spare: Floats
     width: int  # lanes in use; the rows are padded beyond them
 
@@ -95,7 +97,6 @@ class Demand(NamedTuple):
     q_factor: Floats
     acts: Flags  # by shape and exponent: whether any factor is not 0
     source_v: Floats
-    unit_bus: Ints
     bank_term: int
 
 
@@ -103,6 +104,7 @@ class Points(NamedTuple):
     """The operating points to solve, a column each."""
 
     period: Ints
+    unit_bus: Ints  # of generators, batteries and all else that injects a set P and Q
     unit_p: Floats
     unit_q: Floats
     bank_bus: Ints
@@ -142,7 +144,6 @@ def make_grid(problem: Problem, new_banks: bool = True) -> Grid:
     geared = geared_branches(problem)
     ratio_row = np.full(len(branches), NONE)
     ratio_row[geared] = range(len(geared))
-    varying = _acts(problem)[:, problem.loads.exponent != 0].any()
     has_banks = len(problem.banks) > 0 or new_banks
     return Grid(
         from_bus=start,
@@ -160,7 +161,7 @@ def make_grid(problem: Problem, new_banks: bool = True) -> Grid:
         source_rad=np.radians(_floats(sources.angle_degree)),
         heads=np.flatnonzero(network.is_source[start] | network.is_source[end]).copy(),
         exponent=exponents(problem),
-        steady=not (varying or (has_banks and problem.bank_exponent != 0)),
+        steady=not (problem.loads.depend_on_voltage or (has_banks and problem.bank_exponent != 0)),
     )
 
 
@@ -174,20 +175,20 @@ def make_demand(problem: Problem) -> Demand:
         term=_ints([known.index(power) for power in loads.exponent]),
         p_factor=_floats(loads.p_factor),
         q_factor=_floats(loads.q_factor),
-        acts=np.ascontiguousarray(_acts(problem)),
+        acts=np.ascontiguousarray(loads.acts),
         source_v=_floats(problem.network.sources.v_pu),
-        unit_bus=_ints(problem.generators.bus),
         bank_term=int(problem.bank_exponent),
     )
 
 
 def make_points(
-    period: Ints, unit_p: Floats, unit_q: Floats, bank_bus: Ints, bank_kvar: Floats, ratio: Floats
+    period: Ints, injected: Injection, bank_bus: Ints, bank_kvar: Floats, ratio: Floats
 ) -> Points:
     return Points(
         _ints(period),
-        _floats(unit_p),
-        _floats(unit_q),
+        _ints(injected.bus),
+        _floats(injected.p_kw),
+        _floats(injected.q_kvar),
         _ints(bank_bus),
         _floats(bank_kvar),
         _floats(ratio),
@@ -243,13 +244,10 @@ def make_lanes(grid: Grid, most_chords: int, width: int) -> Lanes:
         supply_q=rows(sources),
         loss=rows(),
         excess=rows(),
+        penalty=rows(),
         spare=rows(4),
         width=width,
     )
-
-
-def _acts(problem: Problem) -> Flags:
-    return np.asarray(problem.loads.p_factor.any(2) | problem.loads.q_factor.any(2))
 
 
 # Numba compiles anew for each dtype and memory layout, and for read-only arrays.

@@ -6,17 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Floats
+from opt_models.features import Feature
 from opt_models.powerflow.grid import BUSES, MEMBERS, NONE, Grid, Lanes, Layout
 from opt_models.problem import Problem
 from opt_models.runtime.jit import step
-from opt_models.runtime.simd import PACK, get, larger, put
+from opt_models.runtime.simd import PACK, get, larger, put, root
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 
 P_FROM, Q_FROM, CURRENT_SQUARED, LOSS = range(4)  # rows of Lanes.spare after measure_branch
+_NEED_SUPPLY = (Feature.SOURCE_LIMITS, Feature.ENERGY_OBJECTIVE, Feature.PEAK_CHARGE)
 
 
 class Limits(NamedTuple):
-    """The limits that depend on the power flow, with voltages and currents squared."""
+    """The limits that depend on the power flow, with voltages and currents squared.
+
+    Those with a finite price are soft. Each source's supply is totalled only if `on_sources`.
+    """
 
     u_min: Floats
     u_max: Floats
@@ -26,28 +31,33 @@ class Limits(NamedTuple):
     source_min_q: float
     slack_kva: float
     on_sources: bool
+    voltage_price: float
+    current_price: float
 
 
 def make_limits(problem: Problem, leeway: float = 1.0) -> Limits:
-    """The limits, widened by `leeway` times the AC check's tolerances."""
+    """The limits, the hard ones widened by `leeway` times the AC check's tolerances."""
     network, slack, slack_kva = problem.network, leeway * TOLERANCE, leeway * POWER_TOLERANCE_KVA
-    capped = bool(np.isfinite(network.sources.max_kva).any())
+    prices = problem.penalties
+    v_slack, i_slack = (slack * math.isinf(price) for price in (prices.voltage, prices.current))
     return Limits(
-        u_min=np.maximum(network.buses.vmin_pu - slack, 0) ** 2,
-        u_max=(network.buses.vmax_pu + slack) ** 2,
-        i2_max=(network.max_i_pu * (1 + slack)) ** 2,
+        u_min=np.maximum(network.buses.vmin_pu - v_slack, 0) ** 2,
+        u_max=(network.buses.vmax_pu + v_slack) ** 2,
+        i2_max=(network.max_i_pu * (1 + i_slack)) ** 2,
         source_kva=network.sources.max_kva * (1 + slack),
         source_min_pf=float(problem.source_min_pf),
         source_min_q=-math.inf if problem.source_absorbs_q else -slack_kva,
         slack_kva=slack_kva,
-        on_sources=capped or bool(problem.source_min_pf) or not problem.source_absorbs_q,
+        on_sources=not problem.features.isdisjoint(_NEED_SUPPLY),
+        voltage_price=float(prices.voltage),
+        current_price=float(prices.current),
     )
 
 
 @step
 def clear_totals(lanes: Lanes, width: int, supply: bool) -> None:
     for t in range(width):
-        lanes.loss[t] = lanes.excess[t] = 0.0
+        lanes.loss[t] = lanes.excess[t] = lanes.penalty[t] = 0.0
     for source in range(len(lanes.supply_p) if supply else 0):
         for t in range(width):
             lanes.supply_p[source, t] = lanes.supply_q[source, t] = 0.0
@@ -105,20 +115,30 @@ def add_own_demand(grid: Grid, lanes: Lanes, width: int) -> None:
 
 @step
 def add_totals(grid: Grid, layout: Layout, lanes: Lanes, width: int, limits: Limits) -> None:
-    """Add the laid-out feeders' losses, and their relative excess over limits."""
-    loss, excess = lanes.loss, lanes.excess
+    """Add the laid-out feeders' losses, penalties and relative excess over hard limits."""
+    loss, excess, penalty = lanes.loss, lanes.excess, lanes.penalty
     for k in range(layout.counts[MEMBERS]):
         branch = layout.members[k]
         most, r = limits.i2_max[branch], grid.z[branch].real
-        plain = grid.y_end[branch] == 0 and not (
-            limits.on_sources
-            and max(grid.source_of[grid.from_bus[branch]], grid.source_of[grid.to_bus[branch]]) >= 0
+        priced = limits.current_price < math.inf and most < math.inf
+        plain = (
+            grid.y_end[branch] == 0
+            and not priced
+            and not (
+                limits.on_sources
+                and max(grid.source_of[grid.from_bus[branch]], grid.source_of[grid.to_bus[branch]])
+                >= 0
+            )
         )
         if not plain:
             measure_branch(grid, layout, lanes, width, branch)
             for t in range(width):
                 loss[t] += lanes.spare[LOSS, t]
-                excess[t] += max(lanes.spare[CURRENT_SQUARED, t] / most - 1, 0.0) / 2
+                loading = max(lanes.spare[CURRENT_SQUARED, t] / most, 1.0)
+                if priced:
+                    penalty[t] += limits.current_price * (math.sqrt(loading) - 1)
+                else:
+                    excess[t] += (loading - 1) / 2
         elif layout.sign[branch] != 0:
             for t in range(0, width, PACK):
                 jr, ji = get(lanes.jr, (branch, t)), get(lanes.ji, (branch, t))
@@ -132,8 +152,13 @@ def add_totals(grid: Grid, layout: Layout, lanes: Lanes, width: int, limits: Lim
         for t in range(0, width, PACK):
             e, f = get(lanes.e, (bus, t)), get(lanes.f, (bus, t))
             u = e * e + f * f
-            beyond = larger(0, larger(low - u, u - high))
-            put(excess, (t,), get(excess, (t,)) + beyond * 0.5)
+            if limits.voltage_price < math.inf:
+                v = root(u)
+                beyond = larger(0, larger(math.sqrt(low) - v, v - math.sqrt(high)))
+                put(penalty, (t,), get(penalty, (t,)) + beyond * limits.voltage_price)
+            else:
+                beyond = larger(0, larger(low - u, u - high))
+                put(excess, (t,), get(excess, (t,)) + beyond * 0.5)
 
 
 @step

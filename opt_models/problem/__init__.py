@@ -1,117 +1,35 @@
 """The one problem of which every study is a setting.
 
-Minimise  Σ hours × (price × loss + generator cost × output) + operations + investment × years
-over the tree, new banks, bank steps, tap positions and dispatch, subject to the AC power flow and
-the limits. Arrays that vary in time have the period as their last axis. inf means "no limit".
+Minimise  Σ hours × (price × loss, or × all power drawn, + penalties + the cost of generation and
+storage) + peak charge + operations + investment × years  over every device's decisions, subject to
+the AC power flow and the limits. Arrays that vary in time have the period as their last axis.
+inf means "no limit".
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
+from math import inf, isfinite
 from typing import Literal
 
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.devices.banks import Banks
+from opt_models.devices.base import Device
+from opt_models.devices.generators import Generators
+from opt_models.devices.siting import Siting
+from opt_models.devices.storage import NO_STORAGE, Storage
+from opt_models.devices.switches import Switches
+from opt_models.devices.taps import Taps
+from opt_models.features import Feature, present
+from opt_models.problem.loads import Loads
 from opt_models.problem.network import Network
+from opt_models.problem.rules import NO_RULES, Rules
 
 HOURS_A_YEAR = 8760
 
 Topology = Literal["fixed", "single", "per_period"]
-
-
-@dataclass(frozen=True, eq=False)
-class Loads:
-    """Row r draws  p_kw[r] × Σ_k p_factor[shape[r], k, period] × V^exponent[k],  and Q likewise.
-
-    A shape is a profile under a load model. ZIP loads are the exponents 0, 1 and 2.
-    """
-
-    bus: Ints
-    p_kw: Floats
-    q_kvar: Floats
-    shape: Ints
-    exponent: Floats
-    p_factor: Floats
-    q_factor: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    """A fixed unit injects `p_kw` and `q_kvar`, by generator and period.
-
-    A dispatchable one chooses 0 ≤ P ≤ `p_kw`, |Q| ≤ P × `max_q_per_p`, `q_min_kvar` ≤ Q ≤
-    `q_max_kvar` and P² + Q² ≤ `max_kva`². Until planned, it stands at `p_kw` and no Q, or as near
-    as those limits allow.
-    """
-
-    bus: Ints
-    p_kw: Floats
-    q_kvar: Floats
-    dispatchable: Flags
-    max_q_per_p: Floats
-    max_kva: Floats
-    q_min_kvar: Floats
-    q_max_kvar: Floats
-    cost_per_kwh: Floats
-
-    def __len__(self) -> int:
-        return len(self.bus)
-
-
-@dataclass(frozen=True, eq=False)
-class Banks:
-    """Existing capacitor banks, with `steps_on` before the first period."""
-
-    bus: Ints
-    step_kvar: Floats
-    steps: Ints
-    switchable: Flags
-    steps_on: Ints
-
-    def __len__(self) -> int:
-        return len(self.bus)
-
-
-@dataclass(frozen=True, eq=False)
-class Taps:
-    """Tap changers that may be scheduled, with `position` before the first period.
-
-    At position n the branch's ratio is its own `ratio` × (1 + n × `step_pu`); 0 is neutral.
-    """
-
-    branch: Ints
-    step_pu: Floats
-    lowest: Ints
-    highest: Ints
-    position: Ints
-
-    def __len__(self) -> int:
-        return len(self.branch)
-
-
-@dataclass(frozen=True)
-class BankType:
-    """A bank that can be bought. Its yearly cost includes the site and any switchgear."""
-
-    step_kvar: float
-    steps: int
-    switchable: bool
-    annual_cost: float
-
-    @property
-    def kvar(self) -> float:
-        return self.step_kvar * self.steps
-
-
-@dataclass(frozen=True, eq=False)
-class Siting:
-    """At most one new bank at each candidate bus. `max_kvar` caps their total rating."""
-
-    candidates: Ints
-    types: tuple[BankType, ...]
-    max_banks: float = inf
-    max_kvar: float = inf
+Objective = Literal["losses", "energy"]
 
 
 @dataclass(frozen=True)
@@ -139,9 +57,27 @@ class Operations:
         )
 
 
+@dataclass(frozen=True)
+class Penalties:
+    """The price of passing a limit for an hour at one place. At inf, the limit is hard.
+
+    `voltage` is for each pu beyond a limit, and `current` for each whole rating above it.
+    """
+
+    voltage: float = inf
+    current: float = inf
+
+    @property
+    def any(self) -> bool:
+        return isfinite(self.voltage) or isfinite(self.current)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A network, its devices and a horizon. A bank gives rating × V^`bank_exponent` (0 or 2)."""
+    """A network, its devices and a horizon. A bank gives rating × V^`bank_exponent` (0 or 2).
+
+    `peak_per_kw` is charged on the highest net kW of all sources together, if that is positive.
+    """
 
     network: Network
     loads: Loads
@@ -156,6 +92,39 @@ class Problem:
     operations: Operations = Operations()
     source_min_pf: float = 0.0
     source_absorbs_q: bool = True
+    storage: Storage = NO_STORAGE
+    objective: Objective = "losses"
+    peak_per_kw: float = 0.0
+    penalties: Penalties = Penalties()
+    rules: Rules = NO_RULES
+
+    @property
+    def switches(self) -> Switches:
+        return Switches()
+
+    @property
+    def devices(self) -> tuple[Device, ...]:
+        bought = (self.siting,) if self.siting else ()
+        return self.switches, self.banks, self.taps, self.generators, self.storage, *bought
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """All that a bound must cover to be valid here."""
+        network = self.network
+        in_a_tree = len(network.buses) - len(network.sources)
+        given_loops = int(network.branches.closed.sum()) - in_a_tree
+        capped = np.isfinite(network.sources.max_kva).any()
+        own = {
+            Feature.CLOSED_LOOPS: given_loops if self.topology == "fixed" else network.rigid_loops,
+            Feature.VOLTAGE_DEPENDENT_LOADS: self.loads.depend_on_voltage,
+            Feature.SOURCE_LIMITS: capped or self.source_min_pf or not self.source_absorbs_q,
+            Feature.NEGATIVE_PRICES: (self.price_per_kwh < 0).any(),
+            Feature.ENERGY_OBJECTIVE: self.objective == "energy",
+            Feature.PEAK_CHARGE: self.peak_per_kw,
+            Feature.PENALTIES: self.penalties.any,
+            Feature.RULES: len(self.rules),
+        }
+        return present(own).union(*(device.features(self) for device in self.devices))
 
     @property
     def periods(self) -> int:
@@ -172,7 +141,7 @@ class Problem:
 
     @cached_property
     def loss_weight(self) -> Floats:
-        """The cost of losing 1 kW throughout each period. It is negative when the price is."""
+        """The cost of 1 kW, lost or drawn, throughout each period. It has the price's sign."""
         return self.hours * self.price_per_kwh
 
     @cached_property
@@ -192,18 +161,21 @@ class Problem:
 
         return side(loads.p_kw, loads.p_factor), side(loads.q_kvar, loads.q_factor)
 
+    def net_load_kw(self) -> Floats:
+        """By period, the load at 1 pu less the generation that no plan can hold back."""
+        units = self.generators
+        return np.asarray(self.loads.by_shape()[0].sum(0) - units.p_kw[~units.dispatchable].sum(0))
+
     def take(self, periods: Ints, hours: Floats | None = None) -> "Problem":
         """The same problem over some of its periods, optionally weighted anew."""
-
-        def cut(values: Floats) -> Floats:
-            return np.take(values, periods, axis=-1)
-
-        loads, units, sources = self.loads, self.generators, self.network.sources
+        sources = replace(self.network.sources, v_pu=self.network.sources.v_pu.take(periods, 1))
         return replace(
             self,
-            network=replace(self.network, sources=replace(sources, v_pu=cut(sources.v_pu))),
-            loads=replace(loads, p_factor=cut(loads.p_factor), q_factor=cut(loads.q_factor)),
-            generators=replace(units, p_kw=cut(units.p_kw), q_kvar=cut(units.q_kvar)),
-            hours=cut(self.hours) if hours is None else hours,
-            price_per_kwh=cut(self.price_per_kwh),
+            network=replace(self.network, sources=sources),
+            loads=self.loads.take(periods),
+            generators=self.generators.take(periods),
+            storage=self.storage.take(periods),
+            rules=self.rules.take(periods),
+            hours=self.hours.take(periods) if hours is None else hours,
+            price_per_kwh=self.price_per_kwh.take(periods),
         )

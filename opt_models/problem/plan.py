@@ -1,20 +1,17 @@
 """The decisions of a plan, and nothing that follows from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.problem import Banks, BankType, Generators, Problem
-
-_ARRAYS = ("closed", "steps_on", "tap", "p_kw", "q_kvar")
-
-
-@dataclass(frozen=True)
-class NewBank:
-    bus: int
-    type: BankType
+from opt_models.devices.banks import Banks
+from opt_models.devices.base import Injection
+from opt_models.devices.siting import NewBank
+from opt_models.problem import Problem
+from opt_models.problem.rules import Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +26,8 @@ class Plan:
     tap: Ints
     p_kw: Floats
     q_kvar: Floats
+    storage_p_kw: Floats
+    storage_q_kvar: Floats
     new_banks: tuple[NewBank, ...] = ()
 
     def take(self, periods: Ints) -> "Plan":
@@ -39,6 +38,9 @@ class Plan:
     def same_as(self, other: "Plan") -> bool:
         arrays = (np.array_equal(getattr(self, a), getattr(other, a)) for a in _ARRAYS)
         return self.new_banks == other.new_banks and all(arrays)
+
+
+_ARRAYS = tuple(field.name for field in fields(Plan) if field.name != "new_banks")
 
 
 def in_sequence(plans: Sequence[Plan]) -> Plan:
@@ -68,29 +70,19 @@ def install(problem: Problem, bought: Sequence[NewBank], steps_on: Sequence[int]
         extended(old.switchable, [bank.type.switchable for bank in bought]),
         extended(old.steps_on, steps_on),
     )
-    return replace(problem, banks=banks, siting=None)
-
-
-def unplanned_output(units: Generators) -> tuple[Floats, Floats]:
-    """Every generator at all its available power, a dispatchable one with the least Q it may."""
-    least_q = np.clip(0.0, units.q_min_kvar, units.q_max_kvar)[:, None]
-    room_kw = np.sqrt(np.maximum(units.max_kva[:, None] ** 2 - least_q**2, 0))
-    chosen = units.dispatchable[:, None]
-    return (
-        np.where(chosen, np.minimum(units.p_kw, room_kw), units.p_kw),
-        np.where(chosen, least_q, units.q_kvar),
-    )
+    rules = problem.rules.without(problem.rules.terms.quantity == Quantity.NEW_KVAR)
+    return replace(problem, banks=banks, siting=None, rules=rules)
 
 
 def baseline(problem: Problem) -> Plan:
     """The plan that changes nothing."""
+    decisions: dict[str, Any] = {}
+    for device in problem.devices:
+        decisions |= device.idle(problem)
+    return Plan(**decisions)
 
-    def held(state: np.ndarray) -> np.ndarray:
-        return np.repeat(state[:, None], problem.periods, axis=1)
 
-    return Plan(
-        held(problem.network.branches.closed),
-        held(problem.banks.steps_on),
-        held(problem.taps.position),
-        *unplanned_output(problem.generators),
-    )
+def injections(problem: Problem, plan: Plan) -> Injection:
+    """Those of all devices, one under another."""
+    parts = [part for device in problem.devices if (part := device.injection(plan))]
+    return Injection(*map(np.concatenate, zip(*parts, strict=True)))

@@ -36,17 +36,12 @@ def reduce_periods(problem: Problem, count: int) -> tuple[Ints, Floats, Ints]:
 
 def period_features(problem: Problem) -> tuple[Floats, Floats]:
     """What tells periods apart, a row each, scaled to kW; and each period's net load."""
-    loads, units = problem.loads, problem.generators
-
-    def by_shape(nominal: Floats, factor: Floats) -> Floats:
-        return np.asarray(np.bincount(loads.shape, nominal, len(factor))[:, None] * factor.sum(1))
-
-    p_kw, q_kvar = by_shape(loads.p_kw, loads.p_factor), by_shape(loads.q_kvar, loads.q_factor)
+    (p_kw, q_kvar), units = problem.loads.by_shape(), problem.generators
     peak_kw, price = abs(p_kw).sum(0).max(), problem.price_per_kwh
     voltage = problem.network.sources.v_pu.mean(0) * _KW_PER_PU * peak_kw
     dearness = price / max(abs(price).max(), 1e-12) * _KW_PER_PRICE * peak_kw
     features = np.vstack([p_kw, q_kvar, units.p_kw, voltage, dearness]).T
-    return features - features.mean(0), p_kw.sum(0) - units.p_kw[~units.dispatchable].sum(0)
+    return features - features.mean(0), problem.net_load_kw()
 
 
 def _distances(points: Floats, centres: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The states that a network passes through while a period's moves are made, checked in AC."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import NamedTuple
 
@@ -113,13 +113,10 @@ class Checker:
             point[change.rows] = np.where(np.frombuffer(state, bool), change.after, change.before)
         banks, taps = len(plan.closed), len(plan.closed) + len(plan.steps_on)
         closed = np.array(points[:, :banks], bool, order="C")
-        columns = Plan(
-            closed.T,
-            points[:, banks:taps].T,
-            points[:, taps:].T,
-            plan.p_kw[:, periods],
-            plan.q_kvar[:, periods],
-            plan.new_banks,
+        columns = replace(
+            replace(plan, closed=plan.closed[:0]).take(periods),
+            steps_on=points[:, banks:taps].T,
+            tap=points[:, taps:].T,
         )
         starts = np.arange(len(states) + 1)
         loaded = plan_points(self.problem, columns, periods)

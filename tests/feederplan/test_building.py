@@ -6,7 +6,7 @@ import pytest
 import feederplan
 from feederplan.building.horizon import build_horizon
 from feederplan.building.state import State
-from opt_models.problem import BankType
+from opt_models.devices.siting import BankType
 from tests.support.ring import CURVES, LEVELS, MODULES, SINGLE, TABLES, ring_study
 
 BANKS = "bank,bus,step_kvar,steps,switchable,steps_on\nK,c,100,2,true,0\nF,d,50,1,false,1\n"

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from opt_models.devices.banks import Banks
+from opt_models.devices.siting import BankType, NewBank
 from opt_models.evaluation import evaluate
 from opt_models.powerflow.balanced import power_flow
-from opt_models.problem import Banks, BankType
-from opt_models.problem.plan import NewBank, baseline
+from opt_models.problem.plan import baseline
 from opt_models.topology.trees import all_trees, backbone, count_trees
 from tests.support.brute_force import radial_topologies
 from tests.support.networks import random_problem

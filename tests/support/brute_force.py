@@ -6,9 +6,10 @@ from math import inf
 
 import numpy as np
 
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation import evaluate
 from opt_models.problem import Operations
-from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.problem.plan import Plan, baseline
 
 _LIMITS_OF_A_POINT = {
     "no_supply",
@@ -86,7 +87,15 @@ def _point_costs(problem, period, states, bought, grid):
     options = p_kw.shape[1]
     columns = [np.repeat(np.array(part).T, options, axis=1) for part in zip(*states, strict=True)]
     p_kw, q_kvar = np.tile(p_kw, len(states)), np.tile(q_kvar, len(states))
-    plan = Plan(columns[0], *(c.astype(np.int64) for c in columns[1:]), p_kw, q_kvar, bought)
+    plan = Plan(
+        columns[0],
+        *(c.astype(np.int64) for c in columns[1:]),
+        p_kw,
+        q_kvar,
+        p_kw[:0],
+        p_kw[:0],
+        bought,
+    )
     repeated = replace(problem.take(np.full(p_kw.shape[1], period)), operations=Operations())
     checked = evaluate(repeated, plan)
     cost = checked.flow.total_loss_kw * problem.loss_weight[period]

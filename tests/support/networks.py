@@ -4,16 +4,12 @@ from math import inf
 
 import numpy as np
 
-from opt_models.problem import (
-    Banks,
-    BankType,
-    Generators,
-    Loads,
-    Operations,
-    Problem,
-    Siting,
-    Taps,
-)
+from opt_models.devices.banks import Banks
+from opt_models.devices.generators import Generators
+from opt_models.devices.siting import BankType, Siting
+from opt_models.devices.taps import Taps
+from opt_models.problem import Operations, Problem
+from opt_models.problem.loads import Loads
 from opt_models.problem.network import Branches, Buses, Network, Sources
 
 KV = 10.0
@@ -152,7 +148,8 @@ def _generators(rng, loaded, periods, reverse_flow, dispatch):
         p_kw=rating[:, None] * rng.uniform(0.5, 1, (count, periods)),
         q_kvar=np.zeros((count, periods)),
         dispatchable=chosen,
-        max_q_per_p=rng.uniform(0, 0.6, count) * chosen,
+        lagging_q_per_p=(slope := rng.uniform(0, 0.6, count) * chosen),
+        leading_q_per_p=slope,
         max_kva=np.where(chosen, 0.9 * rating, inf),
         q_min_kvar=np.full(count, -200.0),
         q_max_kvar=np.full(count, inf),

@@ -5,9 +5,10 @@ from math import inf
 
 import numpy as np
 
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation import evaluate
 from opt_models.problem import Operations
-from opt_models.problem.plan import NewBank, baseline
+from opt_models.problem.plan import baseline
 from tests.support.brute_force import radial_topologies
 from tests.support.networks import random_problem
 

@@ -13,7 +13,8 @@ from opt_models.bounds.milp.layout import Layout
 from opt_models.bounds.milp.network_rules import States, limit_apparent_power
 from opt_models.bounds.milp.period import Books
 from opt_models.bounds.milp.sheet import Linear, Sheet
-from opt_models.problem import BankType, Problem, Siting
+from opt_models.devices.siting import BankType, Siting
+from opt_models.problem import Problem
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 
 Weights = dict[int, Linear]  # by option

@@ -14,8 +14,9 @@ from opt_models.bounds.milp.formulation import formulate
 from opt_models.bounds.milp.period import Period
 from opt_models.bounds.milp.programme import Outcome
 from opt_models.bounds.milp.sheet import Choice, column
+from opt_models.devices.siting import NewBank
 from opt_models.problem import Problem
-from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.problem.plan import Plan, baseline
 
 TYPICAL_COST = 100.0  # of a plan, in the programme
 

@@ -6,6 +6,7 @@ when no bank can switch, and otherwise each is its own. Group 0 has the most rea
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
@@ -14,8 +15,9 @@ import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.siting.kernel_tools import Records
-from opt_models.problem import BankType, Problem
-from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.devices.siting import BankType, NewBank
+from opt_models.problem import Problem
+from opt_models.problem.plan import Plan, baseline
 
 # A bank that can be set to fewest, fewest + stride, ..., most units; `bought` is 1 if it is new.
 _BANK = np.dtype(
@@ -125,7 +127,7 @@ def plans_with(problem: Problem, menu: Menu, closed: Flags, units: Ints) -> Iter
         new = [np.rint(kvar[bus] / kind.step_kvar) for bus, kind in zip(sites, kinds, strict=True)]
         steps_on = np.vstack([existing, *new]).astype(np.int64)
         bought = tuple(map(NewBank, sites, kinds))
-        yield Plan(closed, steps_on, start.tap, start.p_kw, start.q_kvar, bought)
+        yield replace(start, closed=closed, steps_on=steps_on, new_banks=bought)
 
 
 def _worthwhile(problem: Problem, menu: Menu, settings: Ints) -> list[BankType]:

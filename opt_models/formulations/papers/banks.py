@@ -10,9 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opt_models.arrays import Ints
+from opt_models.devices.siting import BankType, NewBank, Siting
 from opt_models.formulations.papers.scaling import Scaled
-from opt_models.problem import BankType, Siting
-from opt_models.problem.plan import NewBank
 
 
 @dataclass(frozen=True)

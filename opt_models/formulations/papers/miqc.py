@@ -19,12 +19,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from opt_models.arrays import Floats
+from opt_models.devices.siting import NewBank, Siting
 from opt_models.formulations.papers.request import Request
 from opt_models.formulations.papers.scope import fixed_types, is_radial
 from opt_models.formulations.papers.solvers import Watcher, solve_model
-from opt_models.problem import Problem, Siting
+from opt_models.problem import Problem
 from opt_models.problem.network import Network
-from opt_models.problem.plan import NewBank
 from opt_models.runtime.isolated import Send
 
 _MOST_CHORDS = 40  # for a branch

@@ -2,8 +2,9 @@
 
 import math
 
+from opt_models.devices.siting import BankType, Siting
 from opt_models.formulations.papers.scaling import demand_by_exponent
-from opt_models.problem import BankType, Problem, Siting
+from opt_models.problem import Problem
 
 MOST_SIZINGS = 10**7
 
@@ -11,6 +12,8 @@ MOST_SIZINGS = 10**7
 def uncovered(problem: Problem, method: str) -> list[str]:
     """The features of the problem that stand in the method's way, as phrases."""
     features = _beyond_two_stage(problem) if method == "two_stage" else _beyond_joint(problem)
+    added = ("STORAGE", "ENERGY_OBJECTIVE", "PEAK_CHARGE", "PENALTIES", "RULES")
+    features |= {feature.value: True for feature in problem.features if feature.name in added}
     features["scheduled tap changers"] = len(problem.taps) > 0
     features["negative prices"] = bool((problem.price_per_kwh < 0).any())
     if method == "misocp":

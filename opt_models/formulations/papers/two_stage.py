@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation import evaluate
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations.papers.request import Request, ask, deadline
 from opt_models.formulations.papers.scope import fixed_types
 from opt_models.problem import Operations, Problem
-from opt_models.problem.plan import NewBank, Plan, baseline
+from opt_models.problem.plan import Plan, baseline
 
 _SITING_GAP = 1e-4  # the study's gap is a promise about the AC cost, which this method cannot make
 _SITING_SHARE = 0.8  # of the time

@@ -9,7 +9,7 @@ import numpy as np
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.heuristics.schedule.sequence import NEVER, Axis, cheapest_sequence
 from opt_models.powerflow.balanced import Workbench, plan_points, topology_runs
-from opt_models.powerflow.batch import price_points
+from opt_models.powerflow.batch import Totals, price_points
 from opt_models.powerflow.grid import Points
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
@@ -154,10 +154,10 @@ class Pricer:
 
     def _price(self, points: Points, trees: Flags) -> tuple[Floats, Floats]:
         bench, trees = self._bench, np.ascontiguousarray(trees)
-        loss_kw, excess = np.empty((2, len(trees), len(points.period)))
+        out = Totals(*np.empty((4, len(trees), len(points.period))))
         work = bench.layout, bench.lanes, bench.limits
-        price_points(bench.grid, bench.demand, points, trees, *work, loss_kw, excess)
-        return loss_kw, excess
+        price_points(bench.grid, bench.demand, points, trees, *work, out)
+        return out.loss_kw, out.excess
 
 
 def _with_levels(plan: Plan, devices: Sequence[Device], options: Ints) -> Plan:

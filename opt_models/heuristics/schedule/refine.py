@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from opt_models.arrays import Flags
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
 from opt_models.heuristics.dispatch import optimise_dispatch
 from opt_models.heuristics.schedule.block import (
@@ -19,7 +20,7 @@ from opt_models.heuristics.schedule.block import (
 from opt_models.heuristics.schedule.sequence import Axis, count_states
 from opt_models.powerflow.balanced import topology_runs
 from opt_models.problem import Problem
-from opt_models.problem.plan import NewBank, Plan
+from opt_models.problem.plan import Plan
 from opt_models.topology.trees import nearest_tree, neighbouring_trees
 
 _ROUNDS = 12

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.devices.siting import BankType, NewBank
 from opt_models.powerflow.grid import NONE, Grid, geared_branches
-from opt_models.problem import BankType, Problem
-from opt_models.problem.plan import NewBank, Plan
+from opt_models.problem import Problem
+from opt_models.problem.plan import Plan
 
 Levels = NDArray[np.int16]
 MOST_CHANGED = 3  # devices, or feeders, in one move
@@ -276,5 +277,6 @@ def plan_of(problem: Problem, devices: Devices, hall: Hall, row: int) -> Plan:
         level[banks : devices.first_site] + problem.taps.lowest[:, None],
         hall.unit_p[row].copy(),
         hall.unit_q[row].copy(),
-        tuple(bought),
+        *np.zeros((2, len(problem.storage), problem.periods)),
+        new_banks=tuple(bought),  # type: ignore[misc]
     )

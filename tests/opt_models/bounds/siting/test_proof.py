@@ -11,8 +11,10 @@ from opt_models.bounds import siting as siting_bound
 from opt_models.bounds.siting import branching
 from opt_models.bounds.siting.ascent import bound_trees
 from opt_models.bounds.siting.screen import screen_trees
+from opt_models.devices.banks import Banks
+from opt_models.devices.siting import BankType
 from opt_models.evaluation.incumbent import Incumbent
-from opt_models.problem import Banks, BankType, Operations
+from opt_models.problem import Operations
 from opt_models.problem.plan import baseline
 from opt_models.runtime.clock import Clock
 from tests.support.brute_force import brute_force

@@ -12,8 +12,9 @@ from opt_models.bounds.siting.menu import plans_with, units_of
 from opt_models.bounds.siting.prices import make_prices
 from opt_models.bounds.siting.screen import SCREENED, fold, screen_trees
 from opt_models.bounds.siting.tangent import POINT, add_branch_term
+from opt_models.devices.siting import BankType
 from opt_models.evaluation import evaluate
-from opt_models.problem import BankType, Operations
+from opt_models.problem import Operations
 from opt_models.topology.trees import backbone
 from tests.support.networks import random_problem
 from tests.support.siting import feasible_plans, mixed_problem

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from opt_models.bounds import siting as siting_bound
-from opt_models.problem import BankType
+from opt_models.devices.siting import BankType
 from tests.support.networks import random_problem
 
 

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import pytest
 
+from opt_models.devices.siting import BankType, NewBank
 from opt_models.evaluation import evaluate
-from opt_models.problem import BankType
-from opt_models.problem.plan import NewBank, baseline
+from opt_models.problem.plan import baseline
 from opt_models.solve import Options, solve
 from tests.support.cases import PATIENT_S, solve_case
 from tests.support.networks import random_problem
