@@ -7,9 +7,9 @@ import polars as pl
 
 from data_contracts.results import result_table
 from feederplan.building.horizon import Horizon
+from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan
 from opt_models.evaluation.moves import find_moves
-from opt_models.devices.siting import NewBank
 from opt_models.problem.plan import Plan
 from opt_models.solve import Solution
 
@@ -19,7 +19,9 @@ def alternatives_table(horizon: Horizon, solution: Solution) -> pl.DataFrame:
     if not evaluation.feasible:
         return result_table("alternatives")
     loss_kwh = float(evaluation.flow.total_loss_kw @ horizon.problem.hours)
-    best = CheckedPlan(chosen, evaluation.cost.total, 0, loss_kwh, float(evaluation.flow.v_pu.min()))
+    best = CheckedPlan(
+        chosen, evaluation.cost.total, 0, loss_kwh, float(evaluation.flow.v_pu.min())
+    )
     words = _Words(horizon)
     others = [(e, words.difference(e.plan, chosen)) for e in solution.alternatives if e.feasible]
     entries, differences = zip((best, ""), *[pair for pair in others if pair[1]], strict=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from opt_models.evaluation import Evaluation
-from opt_models.problem.plan import Plan
 from opt_models.problem import Problem
+from opt_models.problem.plan import Plan
 
 
 def plan_figures(
@@ -31,7 +31,7 @@ def plan_figures(
 
 
 def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dict[str, float]:
-    """Losses, energy drawn, voltage extremes and the highest loading of any rated branch or source."""
+    """Losses, energy drawn, voltage extremes and the highest loading of all that is rated."""
     flow, network = evaluation.flow, problem.network
     loss_kw = period_loss_kw(evaluation)
     loss_kwh, hours = float(loss_kw @ problem.hours), float(problem.hours.sum())

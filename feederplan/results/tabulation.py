@@ -7,9 +7,18 @@ import numpy as np
 import polars as pl
 
 from data_contracts.results import COST_PARTS, FORMAT_VERSION, PLANNED, SCHEMAS, result_table
-from feederplan.results.alternatives import alternatives_table
 from feederplan.building.horizon import Horizon
-from feederplan.results.kpis import condition, highest, known, lowest, gap_of_saving, period_source_kw, period_loss_kw, plan_figures
+from feederplan.results.alternatives import alternatives_table
+from feederplan.results.kpis import (
+    condition,
+    gap_of_saving,
+    highest,
+    known,
+    lowest,
+    period_loss_kw,
+    period_source_kw,
+    plan_figures,
+)
 from feederplan.results.provenance import code_version, fingerprint
 from feederplan.results.result import Result
 from feederplan.results.switching import switching_order_table
@@ -51,7 +60,9 @@ def tabulate(
     }
     if after is not None:
         figures |= plan_figures(problem, plan, after, before.cost.total)
-        figures["gap_of_saving"] = gap_of_saving(after.cost.total, solution.lower_bound, before.cost.total)
+        figures["gap_of_saving"] = gap_of_saving(
+            after.cost.total, solution.lower_bound, before.cost.total
+        )
         tables |= _by_period(horizon, banks, plan, before, after)
         tables["investments"] = _investments(horizon, banks, plan)
         tables["operations"] = _operations(horizon, banks, plan, after)
