@@ -1,12 +1,13 @@
 """A study's periods, and the profiles over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from data_contracts.curves.sequence import are_consecutive
 from data_contracts.errors import Finding
 from data_contracts.names import key
 
@@ -22,12 +23,16 @@ class Curves:
 
     `profiles` has the scaled curves that the study uses, each under `names.key` of its name.
     `faults` pairs a period with what is wrong in it, if faulty periods were to be kept.
+    `peaks` has what `scale = "peak"` divided each profile by, and the unit of that if it is known.
+    `sequence` is None where neither the study nor the form of the table settles `is_sequence`.
     """
 
     periods: pl.DataFrame
     profiles: pl.DataFrame
     filled_values: int = 0
     faults: tuple[tuple[int, Finding], ...] = ()
+    peaks: dict[str, tuple[float, str | None]] = field(default_factory=dict)
+    sequence: bool | None = None
 
     @classmethod
     def nominal(cls, price_per_kwh: float) -> Self:
@@ -40,6 +45,14 @@ class Curves:
             source_v_pu=pl.lit(None, pl.Float64),
         )
         return cls(periods, pl.DataFrame())
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether the periods follow one another; load levels and weighted days do not."""
+        if self.sequence is not None:
+            return self.sequence
+        names, times, hours = self.periods.select("name", "time", "hours")
+        return not times.has_nulls() or are_consecutive(names.to_list(), hours.to_list())
 
     def profile(self, name: str | None) -> NDArray[np.float64]:
         """What multiplies P in each period: 1 throughout for no name, or one that has no curve."""

@@ -58,12 +58,18 @@ def timed_periods(
             if may_fill:
                 count += _tell_filled(before, periods[curve.value], curve, faults.file, log)
     time = col("start").dt.replace_time_zone("UTC").dt.convert_time_zone(settings.timezone)
-    has_seconds = (periods["start"].dt.second() != 0).any()
-    clock = "%H:%M:%S" if has_seconds else "%H:%M"
     if layout.is_dated:
-        return periods.with_columns(time=time, name=time.dt.strftime(f"%Y-%m-%d {clock}%:z")), count
-    name = pl.coalesce("text", col("instant").dt.strftime(clock))
+        return periods.with_columns(time=time, name=dated_names(time, periods)), count
+    name = pl.coalesce("text", col("instant").dt.strftime(_clock_form(time, periods)))
     return periods.with_columns(time=pl.when(False).then(time), name=name), count
+
+
+def dated_names(time: pl.Expr, periods: pl.DataFrame) -> pl.Expr:
+    return time.dt.strftime(f"%Y-%m-%d {_clock_form(time, periods)}%:z")
+
+
+def _clock_form(time: pl.Expr, periods: pl.DataFrame) -> str:
+    return "%H:%M:%S" if periods.select((time.dt.second() != 0).any()).item() else "%H:%M"
 
 
 def _tell_filled(before: pl.DataFrame, after: pl.Series, curve: Curve, file: str, log: Log) -> int:

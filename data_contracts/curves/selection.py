@@ -38,7 +38,7 @@ def profile_needs(feeder: Feeder) -> Needs:
 
 
 def select_sources(
-    catalogue: Catalogue, needs: Needs, columns: dict[str, str], log: Log
+    catalogue: Catalogue, needs: Needs, columns: dict[str, str], log: Log, *, needs_all: bool
 ) -> dict[str, Source]:
     """The source of each needed curve, and of each optional one that the table has."""
     body = catalogue.layout.body
@@ -61,7 +61,8 @@ def select_sources(
     if lone and DEFAULT_PROFILE in needs.keys() - sources.keys() - chosen.keys():
         sources[DEFAULT_PROFILE] = lone
     absent = [n for n in needs if n not in sources and n not in chosen and n != CONSTANT_PROFILE]
-    log.errors += (_missing(name, needs[name], catalogue) for name in absent)
+    if needs_all or not needs.keys() & sources.keys():
+        log.errors += (_missing(name, needs[name], catalogue) for name in absent)
     if not catalogue.series:
         ignored = _check_unused(catalogue, sources, optional, log)
         if ignored and not columns:

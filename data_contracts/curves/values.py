@@ -113,9 +113,8 @@ def filled(curve: Curve) -> pl.Expr:
     return pl.when(~curve.is_left_blank).then(between).alias(curve.value)
 
 
-def scaled(values: pl.Series, scale: float | str) -> pl.Series:
-    if not isinstance(scale, str):
-        return values / scale
+def peak_of(values: pl.Series) -> float:
+    """The highest value; of a curve that is never positive, the largest."""
     highest, largest = values.max(), values.abs().max()
     peak = highest if isinstance(highest, float) and highest > 0 else largest
-    return values / peak if peak else values
+    return peak if isinstance(peak, float) and peak else 1.0
