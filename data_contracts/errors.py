@@ -8,6 +8,8 @@ from typing import Any
 import polars as pl
 
 MAX_FINDINGS_OF_A_KIND = 50
+GIVEN_SETTINGS = "settings"
+"""What stands for the study file in a study that was made from a dictionary."""
 
 Row = dict[str, Any]
 Wording = str | Callable[[Row], str]
@@ -23,7 +25,8 @@ class Finding:
     cause: str
 
     def __str__(self) -> str:
-        words = ("line", "key") if self.file.lower().endswith(".toml") else ("row", "column")
+        has_keys = self.file.lower().endswith(".toml") or self.file == GIVEN_SETTINGS
+        words = ("line", "key") if has_keys else ("row", "column")
         parts = zip(words, (self.row, self.column), strict=True)
         place = [self.file, *(f"{word} {part}" for word, part in parts if part is not None)]
         return f"{', '.join(place)}: {self.cause}"

@@ -1,25 +1,42 @@
 """A feeder's tables, and reading them from a folder or a workbook."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import polars as pl
 
 from data_contracts.errors import InputError, Log, refusal
 from data_contracts.names import NEAR_MISS, closest, key, listed, quoted
-from data_contracts.schemas import BUS_COLUMNS, FEEDER_SCHEMAS, OPTIONAL_TABLES
+from data_contracts.schemas import (
+    BUS_COLUMNS,
+    CHANGES,
+    FEEDER_SCHEMAS,
+    OPTIONAL_TABLES,
+    TABLE_SCHEMAS,
+)
 from data_contracts.settings import Settings
+from data_contracts.tables.change_values import settled_changes
 from data_contracts.tables.files import beside, not_found, shown
+from data_contracts.tables.frames import frame_grid
 from data_contracts.tables.grid import Grid
 from data_contracts.tables.sources import TABLE_SUFFIXES, matching, open_table, read_grid
 from data_contracts.tables.typed import empty_table, typed_table
 
 Contents = dict[str, Callable[[], Grid]]
 """What a feeder holds: each file's or sheet's name, and how to read it."""
+
+NO_FOLDER = "(given tables)"
+"""The `feeder` of a study that was made from frames alone."""
+
+_DERIVED_DEFAULTS = {
+    "capacitors": pl.col("steps_on").fill_null(pl.col("steps")),
+    "storage": pl.col("energy_kwh").fill_null(pl.col("capacity_kwh") / 2),
+    "transformers": pl.col("tap_pos").fill_null(pl.col("tap_neutral")),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +55,7 @@ class Feeder:
     transformers: pl.DataFrame
     storage: pl.DataFrame
     files: dict[str, str]
+    changes: pl.DataFrame = field(default_factory=lambda: empty_table(CHANGES))
 
     def table(self, name: str) -> pl.DataFrame:
         return getattr(self, name)
@@ -54,30 +72,66 @@ class Feeder:
         return replace(self, files=self.files, **live)
 
 
-def load_feeder(study: Path, settings: Settings, log: Log) -> Feeder:
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One of a feeder's tables, as in `Feeder`. `file` is None if it was not given or not read."""
+
+    rows: pl.DataFrame
+    file: str | None = None
+
+
+def load_feeder(
+    study: Path, settings: Settings, log: Log, frames: Mapping[str, Any] | None = None
+) -> Feeder:
     """Every table that can be read; what is wrong with any of them is logged."""
-    home = beside(study, settings.feeder)
-    tables = {name: empty_table(schema) for name, schema in FEEDER_SCHEMAS.items()}
-    files: dict[str, str] = {}
+    return feeder_of(load_tables(study, settings, TABLE_SCHEMAS, log, frames))
+
+
+def load_tables(
+    study: Path,
+    settings: Settings,
+    names: Iterable[str],
+    log: Log,
+    frames: Mapping[str, Any] | None = None,
+) -> dict[str, Table]:
+    """Some tables, each checked on its own. One that is among `frames` is taken from there."""
+    home, encoding, frames = beside(study, settings.feeder), settings.tables.encoding, frames or {}
+    tables = {name: Table(empty_table(TABLE_SCHEMAS[name])) for name in names}
     contents: Contents | None = None
-    try:
-        contents = _contents(home, settings.tables.encoding, log)
-    except InputError as error:
-        log.errors += error.findings
-    for name, schema in FEEDER_SCHEMAS.items():
+    if settings.feeder != NO_FOLDER:
         try:
-            if (own := getattr(settings, name)) is not None:
-                grid = read_grid(beside(study, own), name, settings.tables.encoding, log)
+            contents = _contents(home, encoding, log)
+        except InputError as error:
+            log.errors += error.findings
+    for name in tables:
+        try:
+            if name in frames:
+                grid = frame_grid(frames[name], name)
+            elif (own := getattr(settings, name)) is not None:
+                grid = read_grid(beside(study, own), name, encoding, log)
+            elif settings.feeder == NO_FOLDER and name not in OPTIONAL_TABLES:
+                raise refusal(name, f"this table is missing: give it as {name}=, or name a feeder")
             elif contents is None or (read := _find(name, contents, shown(home), log)) is None:
                 continue
             else:
                 grid = read()
             if len(grid) or name not in OPTIONAL_TABLES:
-                tables[name] = typed_table(grid, schema, settings.tables.decimal, log)
-                files[name] = grid.file
+                tables[name] = Table(_typed(name, grid, settings.tables.decimal, log), grid.file)
         except InputError as error:
             log.errors += error.findings
-    return _with_derived_defaults(Feeder(**tables, files=files))
+    return tables
+
+
+def feeder_of(tables: Mapping[str, Table]) -> Feeder:
+    files = {name: table.file for name, table in tables.items() if table.file is not None}
+    return Feeder(**{name: table.rows for name, table in tables.items()}, files=files)
+
+
+def _typed(name: str, grid: Grid, decimal: str | None, log: Log) -> pl.DataFrame:
+    rows = typed_table(grid, TABLE_SCHEMAS[name], decimal, log)
+    if name == "changes":
+        return settled_changes(rows, grid, decimal, log)
+    return rows.with_columns(_DERIVED_DEFAULTS.get(name, []))
 
 
 def _contents(home: Path, encoding: str | None, log: Log) -> Contents:
@@ -110,7 +164,7 @@ def _find(table: str, contents: Contents, home: str, log: Log) -> Callable[[], G
         raise refusal(home, f"{listed(found)} could each be the {table} table; {advice}")
     if found:
         return contents[found[0]]
-    others = [stem for stem in stems.values() if key(stem) not in FEEDER_SCHEMAS]
+    others = [stem for stem in stems.values() if key(stem) not in TABLE_SCHEMAS]
     match = closest(table, others, NEAR_MISS)
     hint = f"; if {quoted(match)} is that table, rename it" if match else ""
     if table not in OPTIONAL_TABLES:
@@ -120,16 +174,3 @@ def _find(table: str, contents: Contents, home: str, log: Log) -> Callable[[], G
     if match:
         log.warn(home, None, None, f"there is no {table} table{hint}")
     return None
-
-
-def _with_derived_defaults(feeder: Feeder) -> Feeder:
-    return replace(
-        feeder,
-        capacitors=feeder.capacitors.with_columns(pl.col("steps_on").fill_null(pl.col("steps"))),
-        storage=feeder.storage.with_columns(
-            pl.col("energy_kwh").fill_null(pl.col("capacity_kwh") / 2)
-        ),
-        transformers=feeder.transformers.with_columns(
-            pl.col("tap_pos").fill_null(pl.col("tap_neutral"))
-        ),
-    )

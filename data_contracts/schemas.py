@@ -62,10 +62,11 @@ def _flag(default: bool) -> pa.Column:
     return _column(pl.Boolean, default=default)
 
 
-def _choice(*allowed: str) -> pa.Column:
-    """One of some words; the first is the default."""
+def _choice(*allowed: str, required: bool = False) -> pa.Column:
+    """One of some words; the first is the default, unless one is required."""
     rule = _rule(lambda x: x.is_in(allowed), f"must be one of {', '.join(allowed)}")
-    return pa.Column(pl.String, rule, default=allowed[0], metadata={"any_case": True})
+    default = None if required else allowed[0]
+    return pa.Column(pl.String, rule, default=default, metadata={"any_case": True})
 
 
 def _elements(table: str, unique: str | None, /, **columns: pa.Column) -> pa.DataFrameSchema:
@@ -205,7 +206,25 @@ FEEDER_SCHEMAS = {
     str(schema.name): schema
     for schema in (BUSES, BRANCHES, SOURCES, LOADS, GENERATORS, CAPACITORS, TRANSFORMERS, STORAGE)
 }
-OPTIONAL_TABLES = ("generators", "capacitors", "transformers", "storage")
+"""The tables of a feeder's elements."""
+
+CHANGES = pa.DataFrameSchema(
+    {
+        "from": _column(pl.Date),
+        "until": _column(pl.Date, default=None),
+        "table": _choice(*FEEDER_SCHEMAS, required=True),
+        "id": _text(),
+        "column": _text(),
+        "value": _text(),
+    },
+    name="changes",
+)
+TABLE_SCHEMAS = FEEDER_SCHEMAS | {"changes": CHANGES}
+"""Every table of a feeder."""
+
+OPTIONAL_TABLES = ("generators", "capacitors", "transformers", "storage", "changes")
+STATE_COLUMNS = ("closed", "steps_on", "tap_pos", "energy_kwh")
+ID_COLUMNS = {table: (schema.unique or ["load"])[0] for table, schema in FEEDER_SCHEMAS.items()}
 BUS_COLUMNS = {
     table: [column for column in schema.columns if column.split("_")[-1] == "bus"]
     for table, schema in FEEDER_SCHEMAS.items()

@@ -113,6 +113,7 @@ class CurveSettings(TableFormat):
     values: Literal["power", "energy", "register"] | None = None
     price_unit: Literal["per_kwh", "per_mwh"] | None = None
     missing_marks: list[Text] = []
+    sequence: bool | None = None
 
 
 class ZipShares(Section):
@@ -264,6 +265,8 @@ class Settings(Section):
     capacitors: Text | None = None
     transformers: Text | None = None
     storage: Text | None = None
+    changes: Text | None = None
+    currency: Annotated[Text, Field(max_length=20)] | None = None
     objective: Literal["losses", "energy"] = "losses"
     topology: Literal["fixed", "single", "per_period"] = "fixed"
     capacitor_model: Literal["impedance", "constant_q"] = "impedance"

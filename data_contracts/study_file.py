@@ -1,5 +1,6 @@
 """Reading a study file into `Settings`, with each fault traced to its line and key."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -9,7 +10,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from data_contracts.errors import Finding, InputError, Log, refusal
+from data_contracts.errors import GIVEN_SETTINGS, Finding, InputError, Log, refusal
 from data_contracts.names import closest, listed, quoted
 from data_contracts.settings import Section, Settings
 from data_contracts.size_limits import MAX_STUDY_MB
@@ -25,6 +26,7 @@ _EXPECTED = {
     "int_type": "must be a whole number, without quotes",
     "string_type": "must be text in quotes",
     "string_too_short": "must not be empty",
+    "string_too_long": "must be shorter",
     "string_pattern_mismatch": "must be printable text",
 }
 
@@ -34,9 +36,27 @@ def parse_settings(path: Path, log: Log) -> Settings:
 
     Raises `InputError` if not even the feeder can be made out.
     """
-    file = shown(path)
     text = _read_text(path, log)
-    document = _parse_toml(text, file)
+    return _settings(_parse_toml(text, shown(path)), shown(path), text, log)
+
+
+def given_settings(keys: Mapping[str, Any], log: Log) -> Settings:
+    """As `parse_settings`, from a dictionary, which is left as it is."""
+    return _settings(_as_toml(keys), GIVEN_SETTINGS, "", log)
+
+
+def _as_toml(value: Any) -> Any:
+    """A copy in the types that a file would give. A key whose value is None is left out."""
+    if isinstance(value, Mapping):
+        return {str(name): _as_toml(item) for name, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_as_toml(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _settings(document: dict[str, Any], file: str, text: str, log: Log) -> Settings:
     set_aside: set[Key] = set()
     while True:
         try:
@@ -61,6 +81,8 @@ def parse_settings(path: Path, log: Log) -> Settings:
 def with_line(finding: Finding, path: Path) -> Finding:
     """A later stage's finding, with its line if it is about a key of the study at `path`."""
     if finding.file != shown(path) or finding.row is not None or finding.column is None:
+        return finding
+    if not path.is_file():
         return finding
     return replace(finding, row=_line_of(finding.column, _read_text(path, Log())))
 
@@ -173,7 +195,7 @@ def _drop(document: dict[str, Any], at: Key) -> None:
     """Take out a faulty value, or the table that lacks one. A load model is only emptied."""
     if at[0] == "load_models" and len(at) > 1:
         document["load_models"][at[1]] = {}
-    elif at[0] == "curves" or at[-1] not in _holder(document, at):
+    elif at[0] in ("curves", "actuals") or at[-1] not in _holder(document, at):
         document.pop(str(at[0]), None)
     else:
         del _holder(document, at)[at[-1]]

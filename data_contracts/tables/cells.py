@@ -21,6 +21,8 @@ _FLAGS = {
 _STATES = {"closed": True, "open": False}
 
 _SPACE = "[ '’\xa0\u2009\u202f]"
+_DATE_FORMS = ("%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d %b %Y")
+_MIDNIGHT = r"[T ]0?0:00(:00(\.0+)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?$"
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -45,6 +47,22 @@ def parse_flags(cells: pl.Series, *, of_a_switch: bool = False) -> pl.Series:
     """Null where a cell is no flag."""
     words = _FLAGS | _STATES if of_a_switch else _FLAGS
     return cells.str.to_lowercase().replace_strict(words, default=None, return_dtype=pl.Boolean)
+
+
+def parse_dates(columns: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
+    """Null where a cell is no whole day, or where the table leaves day and month in doubt."""
+    text = pl.concat([pl.Series(dtype=pl.String), *columns.values()]).str.replace(_MIDNIGHT, "")
+    text = text.set(~text.str.contains(r"^\d{4}|\d{4}$").fill_null(False), None)
+    digits = text.str.replace(r"^(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)$", "$1-$2-$3")
+    digits = digits.str.replace(r"^(\d{4})[/.](\d\d?)[/.](\d\d?)$", "$1-$2-$3")
+    year_first = digits.str.contains(r"^\d{4}").fill_null(False)
+    days = digits.set(~year_first, None).str.to_date("%Y-%m-%d", strict=False)
+    readings = [text.set(year_first, None).str.to_date(f, strict=False) for f in _DATE_FORMS]
+    best, *rivals = (r for r in readings if r.count() == max(r.count() for r in readings))
+    for rival in rivals:
+        best = best.set(best.ne_missing(rival), None)
+    days, rows = days.fill_null(best), len(text) // max(len(columns), 1)
+    return {name: days.slice(place * rows, rows) for place, name in enumerate(columns)}
 
 
 def parse_numbers(

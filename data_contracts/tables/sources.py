@@ -9,8 +9,8 @@ from data_contracts.size_limits import MAX_FILE_MB
 from data_contracts.tables.cells import looks_numeric
 from data_contracts.tables.delimited import delimited_grid
 from data_contracts.tables.files import decode, read_bytes, shown
+from data_contracts.tables.frames import parquet_grid
 from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
-from data_contracts.tables.parquet import parquet_grid
 from data_contracts.tables.workbook import Workbook
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")

@@ -9,7 +9,7 @@ from data_contracts.errors import Log, Row, refusal
 from data_contracts.names import NEAR_MISS, closest, listed, quoted, squashed
 from data_contracts.schemas import LABELS
 from data_contracts.size_limits import MAX_ELEMENTS
-from data_contracts.tables.cells import is_missing, parse_flags, parse_numbers
+from data_contracts.tables.cells import is_missing, parse_dates, parse_flags, parse_numbers
 from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
 
 _NO_LIMIT = ("inf", "+inf", "-inf", "infinity", "-infinity", "∞")
@@ -17,6 +17,7 @@ _WANTED: dict[Any, str] = {
     pl.Float64: "a finite number",
     pl.Int64: "a whole number",
     pl.Boolean: "true or false",
+    pl.Date: "a whole day, written as 2025-06-30",
 }
 
 
@@ -42,10 +43,12 @@ def typed_table(
     places = _place_columns(header, schema, grid.file, grid.rows[index], log)
     given = {name: body.cells[place] for name, place in places.items()}
     numeric = {n: c for n, c in given.items() if schema.columns[n].dtype.type.is_numeric()}
-    numbers = parse_numbers(body, numeric, decimal, "tables", log)
+    parsed = parse_numbers(body, numeric, decimal, "tables", log)
+    if dated := {n: c for n, c in given.items() if schema.columns[n].dtype.type == pl.Date}:
+        parsed |= parse_dates(dated)
     table = pl.DataFrame(
         [
-            _typed(body, name, column, given.get(name), numbers.get(name), log)
+            typed_column(body, name, column, given.get(name), parsed.get(name), log)
             for name, column in schema.columns.items()
         ]
     ).with_columns(body.rows)
@@ -56,12 +59,7 @@ def typed_table(
 def check_schema(table: pl.DataFrame, schema: pa.DataFrameSchema, file: str, log: Log) -> None:
     """Log the values that break the schema's rules. Empty cells have been told of already."""
     for name, column in schema.columns.items():
-        for check in column.checks if table[name].null_count() < table.height else ():
-            holds = check(table.lazy(), name).check_output.collect().to_series()
-            if holds.all():
-                continue
-            broken = table.select("row", value=name, rule=pl.lit(check.error)).filter(~holds)
-            log.reject(file, broken, name, lambda row: f"{row['rule']}, not {_shown(row['value'])}")
+        check_column(table, name, column, file, log)
     for name in schema.unique or ():
         if table[name].n_unique() == table.height:
             continue
@@ -70,6 +68,14 @@ def check_schema(table: pl.DataFrame, schema: pa.DataFrameSchema, file: str, log
             pl.col("row") > pl.col("first")
         )
         log.reject(file, repeats, name, _duplicate)
+
+
+def check_column(table: pl.DataFrame, name: str, column: pa.Column, file: str, log: Log) -> None:
+    for check in column.checks if table[name].null_count() < table.height else ():
+        holds = check(table.lazy(), name).check_output.collect().to_series()
+        if not holds.all():
+            broken = table.select("row", value=name, rule=pl.lit(check.error)).filter(~holds)
+            log.reject(file, broken, name, lambda row: f"{row['rule']}, not {_shown(row['value'])}")
 
 
 def _duplicate(row: Row) -> str:
@@ -137,14 +143,15 @@ def _place_columns(
     return places
 
 
-def _typed(
+def typed_column(
     body: Grid,
     name: str,
     column: pa.Column,
     cells: pl.Series | None,
-    numbers: pl.Series | None,
+    parsed: pl.Series | None,
     log: Log,
 ) -> pl.Series:
+    """`parsed` has the numbers or dates in `cells`, if the column is of those."""
     dtype = column.dtype.type
     if cells is None:
         return pl.Series(name, [column.default] * len(body), dtype)
@@ -154,7 +161,7 @@ def _typed(
     if dtype == pl.String:
         values = cells.str.to_lowercase() if column.metadata else cells.str.normalize("NFC")
     else:
-        values = parse_flags(cells, of_a_switch=name == "closed") if numbers is None else numbers
+        values = parse_flags(cells, of_a_switch=name == "closed") if parsed is None else parsed
         if dtype == pl.Int64:
             values = values.set(values % 1 != 0, None).cast(pl.Int64, strict=False)
         if values.null_count() > cells.null_count():
@@ -179,5 +186,7 @@ def _reject_unread(
 
 
 def _means_no_limit(name: str, cells: pl.Series) -> pl.Series:
+    if name == "until":
+        return cells.str.to_lowercase() == "open"
     is_limit = name.startswith(("max_", "q_max", "q_min"))
     return cells.str.to_lowercase().is_in(_NO_LIMIT if is_limit else ())

@@ -23,7 +23,8 @@ def check_load_models(study_file: str, settings: Settings, feeder: Feeder, log: 
     models = {name: settings.load_model(name) for name in set(live.loads["model"])}
     _check_names(live, settings, [name for name, model in models.items() if not model], log)
     _check_class_shares(live, {name: model for name, model in models.items() if model}, log)
-    named = [settings.load_model(name) for name in set(feeder.loads["model"])]
+    later = feeder.changes.filter(column="model")["value"]
+    named = [settings.load_model(name) for name in {*feeder.loads["model"], *later}]
     for name, model in settings.load_models.items():
         if not any(model is used for used in named):
             cause = f"no load uses this model; name it {DEFAULT_MODEL}, or in the loads' `model`"

@@ -12,13 +12,13 @@ from data_contracts.schemas import BUS_COLUMNS
 from data_contracts.settings import Settings
 from data_contracts.validation.rules import Rules
 
-_MAX_BUSES_TO_SEARCH = 20_000
+_MAX_IDS_TO_SEARCH = 20_000
 
 
 def check_references(study_file: str, settings: Settings, feeder: Feeder, log: Log) -> None:
     buses = feeder.buses["bus"]
     for table, file in feeder.files.items():
-        for column in BUS_COLUMNS[table]:
+        for column in BUS_COLUMNS.get(table, ()):
             named = feeder.table(table).select("row", bus=column)
             unknown = named.filter(~pl.col("bus").is_in(buses.implode()))
             log.reject(file, unknown, column, lambda row: _unknown_bus(row["bus"], buses))
@@ -34,15 +34,17 @@ def check_references(study_file: str, settings: Settings, feeder: Feeder, log: L
             log.error(study_file, None, "siting.candidates", cause)
 
 
-def _unknown_bus(name: str, buses: pl.Series) -> str:
+def likely_id(name: str, ids: pl.Series) -> str:
     """Spreadsheets turn `007` into `7` and `7` into `7.0`; any other number is no likely slip."""
     number = pl.Series([name]).cast(pl.Float64, strict=False).item()
     if number is None:
-        hint = did_you_mean(name, buses.head(_MAX_BUSES_TO_SEARCH))
-    else:
-        alike = buses.filter(buses.cast(pl.Float64, strict=False) == number)
-        hint = f"; did you mean {quoted(alike[0])}? Ids are text" if len(alike) else ""
-    return f"unknown bus {quoted(name)}{hint or ': it is not in the buses table'}"
+        return did_you_mean(name, ids.head(_MAX_IDS_TO_SEARCH))
+    alike = ids.filter(ids.cast(pl.Float64, strict=False) == number)
+    return f"; did you mean {quoted(alike[0])}? Ids are text" if len(alike) else ""
+
+
+def _unknown_bus(name: str, buses: pl.Series) -> str:
+    return f"unknown bus {quoted(name)}{likely_id(name, buses) or ': it is not in the buses table'}"
 
 
 def _bad_candidates(candidates: tuple[str, ...], feeder: Feeder) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """Stating a rule on the rows of a feeder's table."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
-from data_contracts.errors import Log
+from data_contracts.errors import Log, Row
 from data_contracts.feeder import Feeder
 from data_contracts.names import quoted
 
@@ -21,16 +22,20 @@ class Rules:
 
     def forbid(self, broken: pl.Expr, column: str | None, cause: str) -> None:
         """An error for each row where `broken` is true. `cause` may name the row's `{columns}`."""
-        if self.rows.is_empty():
+        if not self.rows.is_empty():
+            self.log.reject(self.file, self.rows.filter(broken), column, partial(_filled, cause))
+
+    def warn(self, doubtful: pl.Expr, column: str | None, cause: str) -> None:
+        """One warning, at the first row where `doubtful` is true."""
+        if self.rows.is_empty() or (rows := self.rows.filter(doubtful)).is_empty():
             return
-        self.log.reject(
-            self.file,
-            self.rows.filter(broken),
-            column,
-            lambda row: cause.format_map(
-                {name: quoted(v) if isinstance(v, str) else v for name, v in row.items()}
-            ),
-        )
+        more = f" ({rows.height:,} rows are like this)" * (rows.height > 1)
+        first = rows.row(0, named=True)
+        self.log.warn(self.file, first["row"], column, _filled(cause, first) + more)
+
+
+def _filled(cause: str, row: Row) -> str:
+    return cause.format_map({n: quoted(v) if isinstance(v, str) else v for n, v in row.items()})
 
 
 def kv_at(feeder: Feeder, column: str) -> pl.Expr:
