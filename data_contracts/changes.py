@@ -75,6 +75,8 @@ def returning_on(feeder: Feeder, day: date, topology: str) -> set[str]:
 
 def change_dates(feeder: Feeder) -> dict[date, int]:
     """In order, each day at whose start a change begins or has ended, with that change's row."""
+    if feeder.changes.is_empty():
+        return {}
     ended = feeder.changes.filter(~_IS_STATE).select("row", day=col("until") + _DAY).drop_nulls()
     days = pl.concat([feeder.changes.select("row", day="from"), ended])
     return dict(days.group_by("day").agg(col("row").min()).sort("day").rows())

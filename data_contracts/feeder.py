@@ -18,7 +18,7 @@ from data_contracts.schemas import (
     OPTIONAL_TABLES,
     TABLE_SCHEMAS,
 )
-from data_contracts.settings import Settings
+from data_contracts.settings import NO_FOLDER, Settings
 from data_contracts.tables.change_values import settled_changes
 from data_contracts.tables.files import beside, not_found, shown
 from data_contracts.tables.frames import frame_grid
@@ -28,9 +28,6 @@ from data_contracts.tables.typed import empty_table, typed_table
 
 Contents = dict[str, Callable[[], Grid]]
 """What a feeder holds: each file's or sheet's name, and how to read it."""
-
-NO_FOLDER = "(given tables)"
-"""The `feeder` of a study that was made from frames alone."""
 
 _DERIVED_DEFAULTS = {
     "capacitors": pl.col("steps_on").fill_null(pl.col("steps")),

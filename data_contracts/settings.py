@@ -21,6 +21,8 @@ from data_contracts.names import did_you_mean, key, quoted
 from data_contracts.size_limits import MAX_STEPS
 
 DEFAULT_MODEL = "default"
+NO_FOLDER = "(given tables)"
+"""The `feeder` of a study whose tables all come as frames."""
 
 Term = tuple[float | str, float]
 """A share, or the name of the curve that gives it by period, and the exponent of voltage."""

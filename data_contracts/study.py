@@ -3,8 +3,8 @@
 Each stage logs what it finds wrong and goes on, so that `validate` can raise all of it at once.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -13,28 +13,22 @@ from typing import Any, Generic, Self, TypeVar
 import polars as pl
 
 from data_contracts.changes import ever_in_service, feeder_on
-from data_contracts.curves import load_curves
+from data_contracts.curves import load_actuals, load_curves
 from data_contracts.curves.model import Curves
-from data_contracts.errors import GIVEN_SETTINGS, Finding, InputError, Log
-from data_contracts.feeder import NO_FOLDER, Feeder, Table, feeder_of, load_feeder, load_tables
-from data_contracts.names import did_you_mean
-from data_contracts.schemas import CATALOG, TABLE_SCHEMAS
+from data_contracts.errors import GIVEN_SETTINGS, MAX_FINDINGS_OF_A_KIND, Finding, InputError, Log
+from data_contracts.feeder import Feeder, Table, feeder_of, load_feeder, load_tables
+from data_contracts.schemas import CATALOG
 from data_contracts.settings import Settings
 from data_contracts.study_file import given_settings, parse_settings, with_line
-from data_contracts.tables.files import beside, shown
+from data_contracts.tables.files import beside, not_found, shown
 from data_contracts.tables.frames import frame_grid
 from data_contracts.tables.grid import Grid
 from data_contracts.tables.sources import read_grid
 from data_contracts.tables.typed import typed_table
 from data_contracts.validation import check_study
+from data_contracts.validation.days import FaultyDays
 
 T = TypeVar("T")
-
-_FILE_KEYS = {
-    "curves": ("curves", "file"),
-    "actuals": ("actuals", "file"),
-    "catalog": ("siting", "catalog"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +36,7 @@ class Study:
     """`catalog` lists the fixed banks on sale, if any are. `files` is every file that was read.
 
     `feeder` is as its tables stand: `on` applies its dated changes. The actuals are read only by
-    `read_actuals`, so that they never stop a plan; `given_actuals` holds them if they are no file.
+    `read_actuals`, so that they never stop a plan; `actuals` holds those given as a frame.
     """
 
     path: Path
@@ -52,10 +46,13 @@ class Study:
     catalog: pl.DataFrame | None
     warnings: tuple[Finding, ...]
     files: tuple[Path, ...]
-    given_actuals: Any = field(default=None, repr=False)
+    faulty_days: tuple[FaultyDays, ...] = ()
+    actuals: Curves | None = None
 
     def on(self, day: date) -> Self:
-        """With the feeder that is in force on a day."""
+        """With the feeder that is in force on a day. Raises `InputError` if it is not valid."""
+        if faults := [fault for first, last, fault in self.faulty_days if first <= day <= last]:
+            raise InputError(faults)
         feeder = feeder_on(self.feeder, day, self.settings.topology)
         return self if feeder is self.feeder else replace(self, feeder=feeder)
 
@@ -69,15 +66,17 @@ class Reading(Generic[T]):
     log: Log
 
 
-def load_study(path: str | PathLike[str], *, keep_faulty: bool = False) -> Study:
+def load_study(
+    path: str | PathLike[str], *, keep_faulty: bool = False, tables: Mapping[str, Any] | None = None
+) -> Study:
     """Read and check a study file and all that it names. Raises `InputError` with every fault.
 
-    With `keep_faulty`, a gap or a bad value in a timed curve is no error: its periods get
-    stand-in values and are listed in `Curves.faults`.
+    With `keep_faulty`, a fault that spoils only some days is no error. Periods with a gap or a bad
+    value get stand-in values and are listed in `Curves.faults`; days that a change leaves with no
+    valid feeder are listed in `Study.faulty_days`. `tables` are frames that replace files.
     """
-    settings = read_settings(path)
-    feeder = read_feeder(settings)
-    return validate(settings, feeder, read_curves(settings, feeder, keep_faulty=keep_faulty))
+    frames = _given(tables or {})
+    return _read_study(read_settings(path, frames), frames, keep_faulty)
 
 
 def make_study(settings: Mapping[str, Any], **tables: Any) -> Study:
@@ -86,35 +85,30 @@ def make_study(settings: Mapping[str, Any], **tables: Any) -> Study:
     They are checked as files are. A table that is not given is read from where the keys say,
     relative to the working folder. Raises `InputError` with every fault.
     """
-    frames = {name: frame for name, frame in tables.items() if frame is not None}
-    keys = make_settings(settings, *frames)
-    feeder = read_feeder(keys, frames)
-    curves = read_curves(keys, feeder, frame=frames.get("curves"))
-    study = validate(keys, feeder, curves, catalog=frames.get("catalog"))
-    return replace(study, given_actuals=frames.get("actuals"))
+    log, frames = Log(), _given(tables)
+    keys = Reading(Path(GIVEN_SETTINGS), given_settings(settings, frames, log), log)
+    return _read_study(keys, frames, keep_faulty=False)
 
 
-def make_settings(keys: Mapping[str, Any], *tables: str) -> Reading[Settings]:
-    """As `read_settings`, from a dictionary, which need name no file for the `tables` at hand."""
-    log, known = Log(), [*TABLE_SCHEMAS, *_FILE_KEYS]
-    document = {**keys, "feeder": keys.get("feeder") or NO_FOLDER}
-    for name in tables:
-        if name not in known:
-            hint = did_you_mean(name, known) or f"; the tables are {', '.join(known)}"
-            log.error(name, None, None, f"no table has this name{hint}")
-        elif name in _FILE_KEYS:
-            section, file_key = _FILE_KEYS[name]
-            if isinstance(given := document.get(section) or {}, Mapping):
-                document[section] = {**given, file_key: name}
-    return Reading(Path(GIVEN_SETTINGS), given_settings(document, log), log)
+def _given(tables: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: frame for name, frame in tables.items() if frame is not None}
 
 
-def read_settings(path: str | PathLike[str]) -> Reading[Settings]:
-    """A folder stands for its `study.toml`. Raises `InputError` if no feeder can be made out."""
+def _read_study(settings: Reading[Settings], frames: Mapping[str, Any], keep_faulty: bool) -> Study:
+    feeder = read_feeder(settings, frames)
+    curves = read_curves(settings, feeder, keep_faulty=keep_faulty, frame=frames.get("curves"))
+    return validate(settings, feeder, curves, keep_faulty=keep_faulty, frames=frames)
+
+
+def read_settings(path: str | PathLike[str], given: Collection[str] = ()) -> Reading[Settings]:
+    """A folder stands for its `study.toml`, which need name no file for the `given` tables.
+
+    Raises `InputError` if no feeder can be made out.
+    """
     file, log = Path(path), Log()
     if (file / "study.toml").is_file():
         file /= "study.toml"
-    return Reading(file, parse_settings(file, log), log)
+    return Reading(file, parse_settings(file, given, log), log)
 
 
 def read_feeder(
@@ -160,6 +154,34 @@ def read_curves(
     return Reading(settings.path, curves, log)
 
 
+def read_actuals(study: Study, frame: Any = None) -> Reading[Curves | None]:
+    """What was metered, with its faulty periods kept. Never raises: see the log.
+
+    It is None if there are errors; or, with a warning, if nothing has been metered yet.
+    """
+    log, form = Log(), study.settings.actuals
+    if frame is None and study.actuals is not None:
+        return Reading(study.path, study.actuals, log)
+    try:
+        grid = _grid_of(frame, "actuals")
+        if grid is None and form is not None:
+            if (file := beside(study.path, form.file)).exists():
+                grid = read_grid(file, "actuals", form.encoding, log, form.sheet)
+            else:
+                log.files.append(file.resolve())
+                log.warn(shown(file), None, None, f"there are no actuals yet: {not_found(file)}")
+                return Reading(study.path, None, log)
+        if grid is not None and len(grid) < 2:
+            log.warn(grid.file, None, None, "there are no actuals yet: the table is empty")
+            return Reading(study.path, None, log)
+        users = ever_in_service(study.feeder)
+        actuals = load_actuals(study.path, study.settings, users, study.curves, log, grid=grid)
+    except InputError as error:
+        log.errors += error.findings
+        return Reading(study.path, None, log)
+    return Reading(study.path, actuals, log)
+
+
 def _grid_of(frame: Any, name: str) -> Grid | None:
     return None if frame is None else frame_grid(frame, name)
 
@@ -169,35 +191,52 @@ def validate(
     feeder: Reading[Feeder],
     curves: Reading[Curves],
     *,
-    catalog: Any = None,
+    keep_faulty: bool = False,
+    frames: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Check the parts against each other. Raises `InputError` with the faults of every stage."""
-    log = settings.log + feeder.log + curves.log
-    catalog = _read_catalog(settings.path, settings.value, catalog, log)
-    check_study(shown(settings.path), settings.value, feeder.value, log)
+    """Check the parts against each other. Raises `InputError` with the faults of every stage.
+
+    The catalog and the actuals are taken from `frames`, if they are there.
+    """
+    path, frames = settings.path, frames or {}
+    catalog = read_catalog(settings, frames.get("catalog"))
+    log = settings.log + feeder.log + curves.log + catalog.log
+    faulty = check_study(shown(path), settings.value, feeder.value, curves.value, log)
+    found = [finding for _, _, finding in faulty[:MAX_FINDINGS_OF_A_KIND]]
+    (log.warnings if keep_faulty else log.errors).extend(found)
     if log.errors:
-        raise InputError(_in_order(log.errors, settings.path))
-    files = tuple(dict.fromkeys(log.files))
-    warnings = _in_order(log.warnings, settings.path)
-    return Study(
-        settings.path, settings.value, feeder.value, curves.value, catalog, warnings, files
+        raise InputError(_in_order(log.errors, path))
+    study = Study(
+        path,
+        settings.value,
+        feeder.value,
+        curves.value,
+        catalog.value,
+        warnings=_in_order(log.warnings, path),
+        files=tuple(dict.fromkeys(log.files)),
+        faulty_days=tuple(faulty),
     )
+    if frames.get("actuals") is None:
+        return study
+    actuals = read_actuals(study, frames["actuals"])
+    told = (*study.warnings, *actuals.log.errors, *actuals.log.warnings)
+    return replace(study, actuals=actuals.value, warnings=told)
 
 
-def _read_catalog(study: Path, settings: Settings, frame: Any, log: Log) -> pl.DataFrame | None:
-    if settings.siting is None or settings.siting.catalog is None:
-        return None
-    form = settings.tables
+def read_catalog(settings: Reading[Settings], frame: Any = None) -> Reading[pl.DataFrame | None]:
+    log, siting, form = Log(), settings.value.siting, settings.value.tables
+    if siting is None or siting.catalog is None:
+        return Reading(settings.path, None, log)
     try:
         if (grid := _grid_of(frame, "catalog")) is None:
-            grid = read_grid(beside(study, settings.siting.catalog), "catalog", form.encoding, log)
+            grid = read_grid(beside(settings.path, siting.catalog), "catalog", form.encoding, log)
         catalog = typed_table(grid, CATALOG, form.decimal, log)
     except InputError as error:
         log.errors += error.findings
-        return None
+        return Reading(settings.path, None, log)
     if catalog.is_empty():
         log.error(grid.file, None, None, "the catalog lists no bank")
-    return catalog
+    return Reading(settings.path, catalog, log)
 
 
 def _in_order(findings: list[Finding], study: Path) -> tuple[Finding, ...]:

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
@@ -11,13 +11,19 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from data_contracts.errors import GIVEN_SETTINGS, Finding, InputError, Log, refusal
-from data_contracts.names import closest, listed, quoted
-from data_contracts.settings import Section, Settings
+from data_contracts.names import closest, did_you_mean, listed, quoted
+from data_contracts.schemas import TABLE_SCHEMAS
+from data_contracts.settings import NO_FOLDER, Section, Settings
 from data_contracts.size_limits import MAX_STUDY_MB
 from data_contracts.tables.files import decode, read_bytes, shown
 
 Key = tuple[str | int, ...]
 
+_FILE_KEYS = {
+    "curves": ("curves", "file"),
+    "actuals": ("actuals", "file"),
+    "catalog": ("siting", "catalog"),
+}
 _EXPECTED = {
     "model_type": "must be a table of keys",
     "dict_type": "must be a table of keys",
@@ -31,18 +37,34 @@ _EXPECTED = {
 }
 
 
-def parse_settings(path: Path, log: Log) -> Settings:
+def parse_settings(path: Path, given: Collection[str], log: Log) -> Settings:
     """The study's settings. Faulty keys are logged and set aside, so that its tables get checked.
 
     Raises `InputError` if not even the feeder can be made out.
     """
     text = _read_text(path, log)
-    return _settings(_parse_toml(text, shown(path)), shown(path), text, log)
+    document = _parse_toml(text, shown(path))
+    return _settings(_with_tables(document, given, log), shown(path), text, log)
 
 
-def given_settings(keys: Mapping[str, Any], log: Log) -> Settings:
+def given_settings(keys: Mapping[str, Any], given: Collection[str], log: Log) -> Settings:
     """As `parse_settings`, from a dictionary, which is left as it is."""
-    return _settings(_as_toml(keys), GIVEN_SETTINGS, "", log)
+    return _settings(_with_tables(_as_toml(keys), given, log), GIVEN_SETTINGS, "", log)
+
+
+def _with_tables(document: dict[str, Any], given: Collection[str], log: Log) -> dict[str, Any]:
+    """A table that is given as a frame needs no file to be named."""
+    known = [*TABLE_SCHEMAS, *_FILE_KEYS]
+    for name in given:
+        document.setdefault("feeder", NO_FOLDER)
+        if name not in known:
+            hint = did_you_mean(name, known) or f"; the tables are {', '.join(known)}"
+            log.error(name, None, None, f"no table has this name{hint}")
+        elif name in _FILE_KEYS:
+            section, file_key = _FILE_KEYS[name]
+            if isinstance(document.setdefault(section, {}), dict):
+                document[section][file_key] = name
+    return document
 
 
 def _as_toml(value: Any) -> Any:
