@@ -5,43 +5,48 @@ Alone, that forces a choice between running long steps twice and noticing a dead
 timeout is short, and a worker renews the lease of every step that it holds for as long as it lives.
 """
 
+import logging
+import threading
 import time
 
 from celery import bootsteps
-from celery.worker import state
-from celery.worker.consumer import Consumer
+from celery.worker import WorkController, state
 from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
 
 from pipelines.deployment import Deployment
 
 _RENEWALS_A_TIMEOUT = 5
+_log = logging.getLogger(__name__)
 
 
 class LeaseRenewal(bootsteps.StartStopStep):
-    requires = ("celery.worker.consumer.tasks:Tasks",)
-    _timer = None
+    """On its own thread, which outlives the consumer while a warm shutdown waits for the steps."""
 
-    def start(self, consumer: Consumer) -> None:
-        channel = consumer.task_consumer.channel
+    requires = ("celery.worker.components:Pool",)
 
-        def renew() -> None:
-            held = {step.message.delivery_tag: time.time() for step in state.reserved_requests}
-            if held:
-                with channel.conn_or_acquire() as redis:
-                    redis.zadd(channel.unacked_index_key, held, xx=True)
-
-        self._timer = consumer.timer.call_repeatedly(
-            channel.visibility_timeout / _RENEWALS_A_TIMEOUT, renew
-        )
-
-    def stop(self, consumer: Consumer) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-
-    shutdown = stop
+    def start(self, worker: WorkController) -> None:
+        threading.Thread(target=_keep_renewing, name="lease renewal", daemon=True).start()
 
 
-app = make_app(Deployment.from_environment().celery_settings())
-app.steps["consumer"].add(LeaseRenewal)
+def _keep_renewing() -> None:
+    while True:
+        time.sleep(_deployment.worker_timeout_s / _RENEWALS_A_TIMEOUT)
+        try:
+            _renew()
+        except Exception:  # noqa: BLE001 - the next renewal may still be in time
+            _log.exception("A lease could not be renewed; trying again")
+
+
+def _renew() -> None:
+    held = {step.message.delivery_tag: time.time() for step in list(state.requests.values())}
+    if held:
+        with app.connection_for_write() as connection:
+            channel = connection.default_channel
+            channel.client.zadd(channel.unacked_index_key, held, xx=True)
+
+
+_deployment = Deployment.from_environment()
+app = make_app(_deployment.celery_settings())
+app.steps["worker"].add(LeaseRenewal)
 execute_plan = create_task(app)
