@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pipelines.cli.console import BAD_INPUT, FAILED, INTERRUPTED, fail
+from pipelines.cli.console import BAD_INPUT, FAILED, INTERRUPTED, escape_unencodable, fail
 
 _COMMANDS = {
     "init": "init:init",
@@ -27,6 +27,10 @@ _ALLOCATIONS_A_COLLECTION = 100_000  # imports make many objects and little garb
 
 class _Commands(click.Group):
     """Loads a command when it is asked for, and gives each expected failure its exit status."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        escape_unencodable()
+        return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)

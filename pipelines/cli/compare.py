@@ -8,21 +8,20 @@ import click
 from pipelines.cli.console import NO_PLAN, say, warn
 from pipelines.cli.options import solver_options
 
-_ROWS = (
-    ("Status", "status", ""),
-    ("Total cost", "total_cost", ",.2f"),
-    ("  losses", "loss_cost", ",.2f"),
-    ("  investment", "investment_cost", ",.2f"),
-    ("  operations", "operation_cost", ",.2f"),
-    ("  generation", "generation_cost", ",.2f"),
+_COST = (("Status", "status", ""), ("Total cost", "total_cost", ",.2f"))
+_FIGURES = (
     ("Over the cheapest", "extra_cost", ",.2f"),
     ("Baseline cost", "baseline_cost", ",.2f"),
     ("Gap", "gap", ".3%"),
+    ("Gap of the saving", "gap_of_saving", ".2%"),
+    ("Energy drawn, kWh", "source_energy_kwh", ",.1f"),
+    ("Peak drawn, kW", "peak_kw", ",.1f"),
     ("Energy lost, kWh", "energy_loss_kwh", ",.1f"),
     ("Lowest voltage, pu", "vmin_pu", ".4f"),
     ("New kvar", "new_kvar", ",.0f"),
     ("Switch operations", "switch_operations", ","),
     ("Violations", "violations", ","),
+    ("Limits passed at a price", "penalised_violations", ","),
 )
 _PLANS_ABREAST = 4
 _PLAN_WIDTH = 160
@@ -54,6 +53,7 @@ def compare(
     """Solve studies, or open results, and set them side by side."""
     import feederplan
     from feederplan.results.result import parquet_bytes
+    from feederplan.results.steps import COST_LABELS
     from feederplan.results.wording import figure
     from feederplan.storage.single_file import write_whole
     from pipelines.cli.display import print_table
@@ -69,9 +69,11 @@ def compare(
         for label, key in (("open", "open_branches"), ("buy", "banks_bought")):
             if text := plan[key]:
                 say(f"   {label} {text[:_PLAN_WIDTH]}{'...' * (len(text) > _PLAN_WIDTH)}")
+    parts = [(f"  {label}", k, ",.2f") for k, label in COST_LABELS.items() if any(table[k])]
+    shown = (*_COST, *parts, *_FIGURES)
     for first in range(0, len(plans), _PLANS_ABREAST):
         some = dict(plans[first : first + _PLANS_ABREAST])
-        rows = [(label, *(figure(p[k], form) for p in some.values())) for label, k, form in _ROWS]
+        rows = [(label, *(figure(p[k], form) for p in some.values())) for label, k, form in shown]
         print_table(("", *map(str, some)), rows)
     if out is not None:
         write_whole(out, parquet_bytes(table))

@@ -1,6 +1,8 @@
 """The terminal: results go to `out`, all else to `err`, and users' text is never markup."""
 
+import io
 import re
+import sys
 
 from rich.console import Console
 
@@ -13,6 +15,13 @@ out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def escape_unencodable() -> None:
+    """Have a narrow encoding, such as Windows' cp1252, spell out what it lacks and not fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def plain(text: str) -> str:

@@ -1,27 +1,21 @@
 """A result on the terminal: before and after, the plan, and what it breaks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
-import polars as pl
 from rich import box
 from rich.table import Table
 from upath import UPath
 
 from feederplan.results.result import REPORT, Result
-from feederplan.results.violations import explain, period_label
-from feederplan.results.wording import (
-    MEASURES,
-    cautions,
-    counted,
-    figure,
-    purchase,
-    set_points,
-    switchings,
-)
+from feederplan.results.steps import COST_LABELS, money, plan_lines
+from feederplan.results.violations import explain, offer_penalties
+from feederplan.results.wording import MEASURES, cautions, counted, figure
 from pipelines.cli.console import fail, out, plain, say
 
 _MOST_LINES = 24
-_MOST_IDS = 30
+_LEAST_SHARE_SHOWN = 5e-5
+_DRAWN = (("Energy drawn, kWh", "source_energy_kwh", ",.1f"), ("Peak drawn, kW", "peak_kw", ",.1f"))
+_PENALISED = ("Limits passed at a price", "penalised_violations", ",")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
@@ -35,18 +29,26 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: in
 
 
 def show_figures(result: Result) -> None:
-    kpis = result.kpis
-    rows = [("Total cost", figure(kpis["baseline_cost"]), figure(kpis["total_cost"]))]
-    rows += [
-        (label, figure(kpis[f"baseline_{name}"], form), figure(kpis[name], form))
-        for label, name, form in MEASURES
+    kpis, summary = result.kpis, result.summary
+    total = f"Total cost, {currency}" if (currency := summary.get("currency")) else "Total cost"
+    rows = [(total, figure(kpis["baseline_cost"]), figure(kpis["total_cost"]))]
+    parts = [(f"  {label}", "", figure(kpis[k])) for k, label in COST_LABELS.items() if kpis[k]]
+    rows += parts if len(parts) > 1 else []
+    penalised = kpis["penalised_violations"] or kpis["baseline_penalised_violations"]
+    measures = (*_DRAWN, *MEASURES, *[_PENALISED] * bool(penalised))
+    rows += {
+        name: (label, figure(kpis[f"baseline_{name}"], form), figure(kpis[name], form))
+        for label, name, form in measures
         if kpis[name] is not None
-    ]
+    }.values()
     print_table(("", "Before", "After"), rows)
     if (saving := kpis["saving"]) is not None:
         share = kpis["saving_percent"]
-        amount = figure(abs(saving)) + ("" if share is None else f" ({abs(share):.1f}%)")
+        amount = money(abs(saving), summary) + ("" if share is None else f" ({abs(share):.1f}%)")
         say(f"Saves {amount}." if saving >= 0 else f"Costs {amount} more than changing nothing.")
+    if passed := explain(result, penalised=True):
+        price = money(kpis["penalty_cost"], summary)
+        say("\n  ".join([f"It passes these limits, for {price} in penalties:", *passed]), "yellow")
 
 
 def show_certainty(result: Result) -> None:
@@ -54,16 +56,16 @@ def show_certainty(result: Result) -> None:
     if summary["lower_bound"] is None:
         proof = "there is no bound on the optimum"
     else:
-        bound, gap = figure(summary["lower_bound"]), figure(summary["gap"], ".3%")
+        bound, gap = money(summary["lower_bound"], summary), figure(summary["gap"], ".3%")
         proof = f"no plan costs under {bound} (gap {gap})"
     say(f"Status: {result.status}. Checked in AC; {proof}.")
+    if (missed := summary["gap_of_saving"]) and missed >= _LEAST_SHARE_SHOWN:
+        say(f"The gap is {missed:.2%} of the greatest saving that the bound leaves possible.")
     say(f"{_ending(result) or 'Finished'} after {summary['solve_seconds']:.1f} s.")
 
 
 def show_plan(result: Result) -> None:
-    bought = result["investments"].to_dicts()
-    lines = [f"{purchase(bank)}, {figure(bank['annual_cost'])} a year" for bank in bought]
-    lines += [*_operations(result), *set_points(result)]
+    lines = plan_lines(result)
     say("\nPlan", style="bold")
     for line in lines[:_MOST_LINES] or ["Change nothing."]:
         say(f"  {line}")
@@ -86,7 +88,7 @@ def show_failure(result: Result) -> None:
 
 
 def show_violations(heading: str, result: Result) -> None:
-    fail("\n  ".join([heading, *explain(result)]))
+    fail("\n".join(["\n  ".join([heading, *explain(result)]), *offer_penalties(result)]))
 
 
 def show_stored(result: Result, folder: str, replaced: bool) -> None:
@@ -101,13 +103,3 @@ def _ending(result: Result) -> str | None:
     if result.summary.get("interrupted"):
         return "Stopped by Ctrl-C"
     return "Stopped at the time limit" if result.summary["timed_out"] else None
-
-
-def _operations(result: Result) -> Iterator[str]:
-    for (period,), steps in result["switching_order"].group_by("period", maintain_order=True):
-        settings = [
-            f"{step['element']} to {'step' if step['device'] == 'bank' else 'tap'} {step['after']}"
-            for step in steps.filter(pl.col("device") != "switch").iter_rows(named=True)
-        ]
-        when = f"{period_label(result, period)}: " if result["periods"].height > 1 else ""
-        yield when + "; ".join(switchings(result, period, _MOST_IDS) + settings)

@@ -39,9 +39,11 @@ def evaluate(study: Path, plan: str, out: str | None, reoperate: bool) -> None:
     if out is not None:
         display.show_stored(result, out, with_pages(result).write(out))
     if result.has_plan:
-        say("The plan keeps every limit of this study, checked in AC.")
+        hard = " hard" if result.kpis["penalised_violations"] else ""
+        say(f"The plan keeps every{hard} limit of this study, checked in AC.")
         return
-    broken = result["violations"].filter(plan="plan").sort("excess", descending=True)
+    broken = result["violations"].filter(plan="plan", penalised=False)
+    broken = broken.sort("excess", descending=True)
     display.print_table(
         ("Limit", "Where", "When", "Value", "Allowed"),
         [

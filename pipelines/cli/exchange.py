@@ -31,6 +31,7 @@ def import_command(file: Path, out: Path, **options: Any) -> None:
     """Convert a pandapower .json or MATPOWER .m network to a feeder folder."""
     from data_contracts.importers.folder import NOTES
     from feederplan import import_network
+    from feederplan.shell import command_line
 
     network = import_network(file, out, **options)
     say(f"Wrote {out}: " + ", ".join(f"{t} {n:,}" for t, n in network.rows.items() if n) + ".")
@@ -38,7 +39,7 @@ def import_command(file: Path, out: Path, **options: Any) -> None:
         if note.kind not in ("converted", "not used"):
             warn(f"{note.kind}: {note}")
     say(f"All that was not carried over as it stood is listed in {out / NOTES}.")
-    say(f"Next: feederplan run {network.study} --out results")
+    say("Next: " + command_line("feederplan", "run", network.study, "--out", "results"))
 
 
 @click.command("export")

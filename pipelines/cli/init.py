@@ -1,6 +1,5 @@
 """`feederplan init`"""
 
-import shlex
 from pathlib import Path
 
 import click
@@ -14,6 +13,8 @@ from pipelines.starters import STUDY_FILE, example_names, starter_files
 @click.option("--example", type=click.Choice(example_names()), default="day", show_default=True)
 def init(folder: Path, example: str) -> None:
     """Write an example study to start from."""
+    from feederplan.shell import command_line
+
     files = {folder / name: data for name, data in starter_files(example).items()}
     taken = [str(path) for path in files if path.exists() or path.is_symlink()]
     if taken:
@@ -21,8 +22,7 @@ def init(folder: Path, example: str) -> None:
     for path, data in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
-    words = ["feederplan", "run", str(folder / STUDY_FILE), "--out", str(folder / "results")]
     say(
         f"Wrote the {example} example to {folder}. Edit its tables and {STUDY_FILE}, or run it now:"
     )
-    say(f"  {shlex.join(words)}")
+    say("  " + command_line("feederplan", "run", folder / STUDY_FILE, "--out", folder / "results"))

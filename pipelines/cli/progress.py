@@ -58,7 +58,7 @@ def watching(keeps_best: bool = True) -> Iterator[Watch]:
 
 @contextmanager
 def _live(watch: Watch) -> Iterator[None]:
-    spinner = Spinner("dots")
+    spinner = Spinner("line" if err.options.ascii_only else "dots")
 
     def frame() -> Spinner:
         spinner.update(text=Text(watch.line()))
