@@ -12,7 +12,7 @@ from benchmarks.setting import Row, Setting
 from benchmarks.synthetic import hourly_load, write_study
 from feederplan import load_study
 from feederplan.building.horizon import build_horizon
-from opt_models.powerflow.balanced import read_plan
+from opt_models.powerflow.solver import read_plan
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
 

@@ -194,6 +194,7 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         as_given_cost=_number(),
         saving=_number(),
         saving_percent=_number(),
+        as_given_saving=_number(),
         lower_bound=_number(),
         gap=_number(0),
         gap_of_saving=_number(0),

@@ -77,3 +77,11 @@ def ring() -> Problem:
         price_per_kwh=np.ones(2),
         topology="per_period",
     )
+
+
+def warm_all() -> None:
+    """Every kernel, also those that few studies need: for an image that should never compile."""
+    from opt_models.bounds import siting
+
+    warm_up()
+    siting.warm_up()

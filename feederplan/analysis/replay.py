@@ -33,13 +33,13 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
     """
     saved = plan if isinstance(plan, Result) else read_result(plan, _DECISIONS + _START)
     horizon = _same_times(build_horizon(as_study(study)), saved)
-    start = _start_state(saved)
+    start = start_state(saved)
     if saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]:
         horizon = horizon.starting_from(start)  # it follows on from another day
     elif start.energy_kwh and "look_ahead_days" in saved.summary:  # idle, any energy costs the same
         horizon = horizon.starting_from(State(energy_kwh=start.energy_kwh))
     problem, options = horizon.problem, solver_options(horizon.study.settings)
-    decisions, notes = _read_plan(horizon, saved)
+    decisions, notes = read_plan(horizon, saved)
     count = saved["periods"].height
     if count != problem.periods:
         if not reoperate and _varies(horizon, decisions):
@@ -81,7 +81,7 @@ def _same_times(horizon: Horizon, saved: Result) -> Horizon:
     return horizon.take(rows) if covered else horizon
 
 
-def _start_state(saved: Result) -> State:
+def start_state(saved: Result) -> State:
     def before(device: str, table: str, element: str, setting: str) -> dict[str, Any]:
         first = saved[table].filter(period=0).select(element, setting)
         moved = saved["operations"].filter(period=0, device=device).select("element", "before")
@@ -95,7 +95,7 @@ def _start_state(saved: Result) -> State:
     )
 
 
-def _read_plan(horizon: Horizon, saved: Result) -> tuple[Plan, list[str]]:
+def read_plan(horizon: Horizon, saved: Result) -> tuple[Plan, list[str]]:
     """The saved decisions over the saved periods, in this study's order, and remarks on them."""
     path, elements = str(horizon.study.path), horizon.elements
     if saved.summary["investment_cost"] is None:

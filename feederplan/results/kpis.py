@@ -60,6 +60,11 @@ def period_source_kw(evaluation: Evaluation) -> np.ndarray:
     return evaluation.flow.source_kw.sum(0)
 
 
+def comparable_cost(baseline: Evaluation) -> float:
+    """A state that leaves customers without supply is cheap for that reason, so it has no cost."""
+    return baseline.cost.total if baseline.flow.supplied.all() else nan
+
+
 def gap_of_saving(cost: float, lower_bound: float | None, baseline_cost: float) -> float:
     """The share of the greatest possible saving that the plan may have missed.
 

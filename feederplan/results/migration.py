@@ -29,3 +29,7 @@ def migrate(summary: dict[str, Any], tables: dict[str, pl.DataFrame], wanted: li
             tables[name] = table.with_columns(**lacking).select(*today, pl.exclude(*today))
     for name in ("objective", "source_energy_kwh", "peak_kw", "gap_of_saving", *COST_PARTS):
         summary.setdefault(name, values.get(name))
+    if "kpis" in tables:
+        saving = pl.col("as_given_cost") - pl.col("total_cost")
+        tables["kpis"] = tables["kpis"].with_columns(as_given_saving=saving)
+        summary.setdefault("as_given_saving", tables["kpis"]["as_given_saving"].item())

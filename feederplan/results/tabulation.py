@@ -10,6 +10,7 @@ from data_contracts.results import COST_PARTS, FORMAT_VERSION, PLANNED, SCHEMAS,
 from feederplan.building.horizon import Horizon
 from feederplan.results.alternatives import alternatives_table
 from feederplan.results.kpis import (
+    comparable_cost,
     condition,
     gap_of_saving,
     highest,
@@ -30,6 +31,7 @@ from opt_models.solve import Options, Solution
 _SUMMARY_FIGURES = (
     *("format_version", "status", "objective", "total_cost", *COST_PARTS, "energy_loss_kwh"),
     *("mean_loss_kw", "source_energy_kwh", "peak_kw", "baseline_cost", "saving", "gap_of_saving"),
+    "as_given_saving",
     *("lower_bound", "gap", "solve_seconds", "filled_values", "input_fingerprint", "code_version"),
 )
 
@@ -59,9 +61,10 @@ def tabulate(
         ),
     }
     if after is not None:
-        figures |= plan_figures(problem, plan, after, before.cost.total)
+        figures |= plan_figures(problem, plan, after, figures["baseline_cost"])
+        figures["as_given_saving"] = figures["as_given_cost"] - after.cost.total
         figures["gap_of_saving"] = gap_of_saving(
-            after.cost.total, solution.lower_bound, before.cost.total
+            after.cost.total, solution.lower_bound, figures["baseline_cost"]
         )
         tables |= _by_period(horizon, banks, plan, before, after)
         tables["investments"] = _investments(horizon, banks, plan)
@@ -72,6 +75,8 @@ def tabulate(
     summary = {name: kpis[name] for name in _SUMMARY_FIGURES} | {
         "timed_out": bool(solution.timed_out),
         "interrupted": False,
+        "currency": horizon.study.settings.currency,
+        "sequence": horizon.study.curves.is_sequence,
         "study": str(horizon.study.path.resolve()),
         "solver": {name: known(value) for name, value in asdict(options).items()},
         "warnings": [str(warning) for warning in horizon.study.warnings],
@@ -90,8 +95,8 @@ def _figures(
     return {
         "format_version": FORMAT_VERSION,
         "status": solution.status,
-        "baseline_cost": before.cost.total,
-        "as_given_cost": as_given.cost.total,
+        "baseline_cost": comparable_cost(before),
+        "as_given_cost": comparable_cost(as_given),
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
         "solve_seconds": solution.seconds,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from opt_models.evaluation.cost import Cost, plan_cost
 from opt_models.evaluation.limits import Violations, find_violations
 from opt_models.evaluation.moves import Moves, find_moves
-from opt_models.powerflow.balanced import Flow, power_flow
+from opt_models.powerflow.solver import Flow, power_flow
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from opt_models.arrays import Floats, Ints
 from opt_models.devices.base import Limit
 from opt_models.evaluation.rules import row_values
-from opt_models.powerflow.balanced import Flow
-from opt_models.powerflow.batch import Readings
+from opt_models.powerflow.readings import Readings
+from opt_models.powerflow.solver import Flow
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
@@ -153,3 +153,30 @@ def _rules(problem: Problem, plan: Plan, flow: Flow) -> Violations:
     row = np.flatnonzero(abs(value - limit) > rules.slack)
     kind, excess = np.full(len(row), "rule", object), abs(value - limit) / rules.size
     return Violations(kind, row, rules.span[1][row], value[row], limit[row], excess[row])
+
+
+def margins(problem: Problem, flow: Readings) -> tuple[Floats, Floats]:
+    """The network's limits as smooth rows that must not be negative, by column of the flow.
+
+    Also gives each row's price for an hour at −1, which is inf for a hard limit.
+    """
+    network, prices = problem.network, problem.penalties
+    buses, limited = network.buses, ~network.is_source
+    kva, capped = np.hypot(flow.source_kw, flow.source_kvar), limited & np.isfinite(buses.vmax_pu)
+
+    def below(value: Floats, limit: Floats) -> Floats:
+        rated = np.flatnonzero(np.isfinite(limit) & (limit > 0))
+        return np.asarray(1 - value[rated] / limit[rated, None])
+
+    rows = [
+        (flow.v_pu[limited] - buses.vmin_pu[limited, None], prices.voltage),
+        (buses.vmax_pu[capped, None] - flow.v_pu[capped], prices.voltage),
+        (below(flow.i_a, network.branches.max_a), prices.current),
+        (below(kva, network.sources.max_kva), np.inf),
+    ]
+    if problem.source_min_pf:
+        rows.append(((abs(flow.source_kw) - problem.source_min_pf * kva) / 1e3, np.inf))
+    if not problem.source_absorbs_q:
+        rows.append((flow.source_kvar / 1e3, np.inf))
+    price = np.concatenate([np.full(len(values), price) for values, price in rows])
+    return np.vstack([values for values, _ in rows]), price

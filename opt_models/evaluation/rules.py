@@ -3,8 +3,8 @@
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.powerflow.balanced import Flow
-from opt_models.powerflow.batch import Readings
+from opt_models.powerflow.readings import Readings
+from opt_models.powerflow.solver import Flow
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.problem.rules import Quantity, Terms

@@ -1,4 +1,4 @@
-"""Fills the incumbent with the next-best plans, which a search heading for the best passes by.
+"""Finds the next-best plans, which a search heading for the best passes by.
 
 Each leading plan in turn is varied by one branch exchange, or by moving or resizing one new bank.
 """
@@ -11,23 +11,18 @@ import numpy as np
 
 from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
+from opt_models.heuristics import tuning
 from opt_models.heuristics.schedule.block import Pricer
-from opt_models.powerflow.balanced import topology_runs
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan
+from opt_models.problem.plan import Plan, topology_runs
 from opt_models.topology.trees import neighbouring_trees
-
-_MOST_CHECKS = 400
-_CHECK_WORK = 1e7  # bus-periods over all AC checks
-_MOST_TREES = 200
-_PRICING_WORK = 1e6  # bus-periods priced for the exchanges of one plan
 
 
 def offer_runners_up(incumbent: Incumbent, wanted: int) -> None:
     """Vary the best `wanted` plans, within a fixed amount of work."""
     problem = incumbent.problem
     size = len(problem.network.buses) * problem.periods
-    checks = min(_MOST_CHECKS, int(_CHECK_WORK / size))
+    checks = min(tuning.MOST_CHECKS, int(tuning.CHECK_WORK / size))
     # A schedule has so many near neighbours that those of the best one fill the list.
     leaders = 1 if problem.switches_tree else wanted
     varied: list[CheckedPlan] = []
@@ -37,7 +32,9 @@ def offer_runners_up(incumbent: Incumbent, wanted: int) -> None:
             return
         varied.append(waiting[0])
         plan = waiting[0].plan
-        exchanged = _exchanged(incumbent, plan, min(_MOST_TREES, int(_PRICING_WORK / size)), wanted)
+        exchanged = _exchanged(
+            incumbent, plan, min(tuning.MOST_TREES // 2, int(tuning.EXCHANGE_WORK / size)), wanted
+        )
         for variant in chain(exchanged, _other_banks(problem, plan)):
             if not checks or incumbent.clock.expired:
                 return
@@ -59,7 +56,7 @@ def _exchanged(incumbent: Incumbent, plan: Plan, most: int, wanted: int) -> Iter
     table = pricer.table(plan.take(periods), trees, []) if len(trees) else None
     if table is None:
         return
-    cost, excess = (part.sum((0, 2)) for part in table)
+    cost, excess = (part.sum((0, 2)) for part in (table.cost, table.excess))
     for other in trees[np.lexsort((cost, excess))[:wanted]]:
         yield replace(plan, closed=np.where(used, other[:, None], plan.closed))
 

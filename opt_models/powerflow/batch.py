@@ -1,7 +1,6 @@
 """Solves many operating points, a block of lanes at a time."""
 
 import math
-from typing import NamedTuple
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.powerflow.grid import (
@@ -27,35 +26,11 @@ from opt_models.powerflow.measure import (
     clear_totals,
     measure_branch,
 )
+from opt_models.powerflow.readings import Readings, Totals
 from opt_models.powerflow.sweep import flat_start, sweep
 from opt_models.runtime.jit import lean_kernel, step
 from opt_models.runtime.simd import PACK, get, put
 from opt_models.tolerances import SWEEP_ITERATIONS, SWEEP_TOLERANCE_PU
-
-
-class Readings(NamedTuple):
-    """What `solve_points` writes, a column a point. Those of branches may be left without rows."""
-
-    solved: Flags
-    supplied: Flags
-    chords: Ints
-    v_pu: Floats
-    p_kw: Floats
-    q_kvar: Floats
-    i_a: Floats
-    loss_kw: Floats
-    total_loss_kw: Floats
-    source_kw: Floats
-    source_kvar: Floats
-
-
-class Totals(NamedTuple):
-    """What `price_points` writes, by tree and point. Supply is 0 unless `Limits.on_sources`."""
-
-    loss_kw: Floats
-    supply_kw: Floats
-    penalty: Floats
-    excess: Floats
 
 
 @lean_kernel

@@ -24,7 +24,7 @@ from opt_models.devices.taps import Taps
 from opt_models.features import Feature, present
 from opt_models.problem.loads import Loads
 from opt_models.problem.network import Network
-from opt_models.problem.rules import NO_RULES, Rules
+from opt_models.problem.rules import ANY_PERIOD, NO_RULES, Quantity, Rules
 
 HOURS_A_YEAR = 8760
 
@@ -160,6 +160,13 @@ class Problem:
             return np.ascontiguousarray(np.tensordot(by_shape, factor, 1).swapaxes(0, 1))
 
         return side(loads.p_kw, loads.p_factor), side(loads.q_kvar, loads.q_factor)
+
+    def under_one_tree(self) -> "Problem":
+        """With one tree for the whole horizon, so that a rule on a switch holds in any period."""
+        terms = self.rules.terms
+        period = np.where(terms.quantity == Quantity.CLOSED, ANY_PERIOD, terms.period)
+        rules = replace(self.rules, terms=replace(terms, period=period))
+        return replace(self, topology="single", rules=rules)
 
     def net_load_kw(self) -> Floats:
         """By period, the load at 1 pu less the generation that no plan can hold back."""

@@ -49,6 +49,13 @@ def in_sequence(plans: Sequence[Plan]) -> Plan:
     return Plan(**arrays, new_banks=plans[0].new_banks)
 
 
+def topology_runs(closed: Flags) -> tuple[Flags, Ints]:
+    """The topology of each run of like columns, a row each, and the columns where runs begin."""
+    changes = np.flatnonzero((closed[:, 1:] != closed[:, :-1]).any(0)) + 1
+    starts = np.concatenate([[0], changes, [closed.shape[1]]])
+    return np.array(closed[:, starts[:-1]].T, bool, order="C"), starts
+
+
 def bank_layout(problem: Problem, plan: Plan) -> tuple[Ints, Floats]:
     """The bus and the step size of each row of `plan.steps_on`."""
     bus = np.array([bank.bus for bank in plan.new_banks], np.int64)

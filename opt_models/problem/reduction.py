@@ -8,6 +8,8 @@ from opt_models.problem import Problem
 _ROUNDS = 30
 _KW_PER_PU = 5.0  # of the peak load: 1% of source voltage counts as much as 5% of load
 _KW_PER_PRICE = 0.3  # of the peak load, for the highest price
+_PROFILES = 6  # independent ones whose moments are matched
+_STIFFNESS = 1e-5  # of the weights, against the moments' errors
 
 
 def reduce_periods(problem: Problem, count: int) -> tuple[Ints, Floats, Ints]:
@@ -32,6 +34,27 @@ def reduce_periods(problem: Problem, count: int) -> tuple[Ints, Floats, Ints]:
         stand_in[rest] = rest[_medoids(features[rest], problem.hours[rest], count - len(chosen))]
     kept, labels = np.unique(stand_in, return_inverse=True)
     return kept, np.bincount(labels, problem.hours).astype(float), labels
+
+
+def matched_weights(problem: Problem, kept: Ints, labels: Ints) -> Floats:
+    """For each kept period, the cost of 1 kW in all those that it stands for.
+
+    Losses are nearly a quadratic form in the profiles, whatever the tree. So the clusters' own
+    weights are moved as little as brings the profiles' second moments near the whole horizon's.
+    """
+    weight = problem.loss_weight
+    own = np.bincount(labels, weight).astype(float)
+    if (weight < 0).any() or not (own > 0).all():
+        return own
+    p_kw, q_kvar = problem.loads.by_shape()
+    profiles = np.vstack([p_kw, q_kvar, problem.generators.p_kw])
+    _, size, basis = np.linalg.svd(profiles * np.sqrt(weight), full_matrices=False)
+    leading = size[:_PROFILES, None] * basis[:_PROFILES, kept] / np.sqrt(weight[kept].clip(1e-300))
+    a, b = np.triu_indices(len(leading))
+    moments, wanted = leading[a] * leading[b] * own, np.where(a == b, size[a] ** 2, 0)
+    stiffness = _STIFFNESS * (size[0] ** 4 + 1e-300) * np.diag(own / own.sum())
+    shift = np.linalg.solve(moments.T @ moments + stiffness, moments.T @ (wanted - moments.sum(1)))
+    return own * np.maximum(1 + shift, 0.05)
 
 
 def period_features(problem: Problem) -> tuple[Floats, Floats]:

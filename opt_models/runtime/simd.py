@@ -82,6 +82,17 @@ def larger(_: Any, first: Any, second: Any) -> Any:
     return _pack(first, second), generate
 
 
+@intrinsic
+def where_above(_: Any, value: Any, threshold: Any, above: Any, other: Any) -> Any:
+    """Lane by lane, `above` where `value` exceeds `threshold`, and else `other`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, first, second = _operands(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered(">", a, b), first, second)
+
+    return _pack(value, threshold, above, other), generate
+
+
 def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     typed = zip(signature.args, arguments, strict=True)
     return [_spread(context, builder, kind, value) for kind, value in typed]

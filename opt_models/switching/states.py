@@ -9,8 +9,8 @@ import numpy as np
 
 from opt_models.arrays import Floats, Ints
 from opt_models.evaluation.limits import Violations, network_violations
-from opt_models.powerflow.balanced import Workbench, plan_points
-from opt_models.powerflow.batch import Readings
+from opt_models.powerflow.readings import Readings
+from opt_models.powerflow.solver import solver_for
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.switching.exchanges import Action, Exchanges
@@ -80,7 +80,7 @@ class Checker:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         network = problem.network
         self.problem, self.plan = problem, plan
-        self.bench = Workbench(problem, 1, (network.branches.closed | plan.closed.any(1))[None])
+        self.solver = solver_for(problem, 1, (network.branches.closed | plan.closed.any(1))[None])
         rating = np.concatenate([network.branches.max_a, network.sources.max_kva])
         self.rated = np.flatnonzero(np.isfinite(rating) & (rating > 0))
         self.rating = rating[self.rated, None]
@@ -112,15 +112,13 @@ class Checker:
         for point, (change, state) in zip(points, states, strict=True):
             point[change.rows] = np.where(np.frombuffer(state, bool), change.after, change.before)
         banks, taps = len(plan.closed), len(plan.closed) + len(plan.steps_on)
-        closed = np.array(points[:, :banks], bool, order="C")
         columns = replace(
-            replace(plan, closed=plan.closed[:0]).take(periods),
+            plan.take(periods),
+            closed=points[:, :banks].T.astype(bool),
             steps_on=points[:, banks:taps].T,
             tap=points[:, taps:].T,
         )
-        starts = np.arange(len(states) + 1)
-        loaded = plan_points(self.problem, columns, periods)
-        return self.bench.read(loaded, closed, starts, SWEEP_TOLERANCE_PU)
+        return self.solver.read(columns, periods, SWEEP_TOLERANCE_PU)
 
 
 def _worst_of_each(broken: Violations) -> dict[int, Breach]:

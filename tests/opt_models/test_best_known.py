@@ -18,10 +18,9 @@ def test_a_tree_is_proven_optimal(name):
 
 @pytest.mark.parametrize("name", sorted(BEST.keys() - LEFT_OUT - set(PROVEN)))
 def test_the_search_matches_or_beats_the_best_known_plan(name):
-    allowance = 1e-4 if name.startswith(("two-stage", "generation")) else 1e-3
     result = solve_case(name, prove=False)
     assert result.status == "feasible"
-    assert result.summary["total_cost"] <= BEST[name] * (1 + allowance)
+    assert result.summary["total_cost"] <= BEST[name] + 1e-3  # as it is rounded
     if name in ENUMERATED:
         assert result.summary["total_cost"] >= BEST[name] - 1e-3
 

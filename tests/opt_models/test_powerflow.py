@@ -6,7 +6,7 @@ import pytest
 from opt_models.devices.banks import Banks
 from opt_models.devices.siting import BankType, NewBank
 from opt_models.evaluation import evaluate
-from opt_models.powerflow.balanced import power_flow
+from opt_models.powerflow.solver import power_flow
 from opt_models.problem.plan import baseline
 from opt_models.topology.trees import all_trees, backbone, count_trees
 from tests.support.brute_force import radial_topologies

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from opt_models.evaluation import evaluate
-from opt_models.powerflow import balanced as powerflow
+from opt_models.powerflow import solver as powerflow
 from opt_models.problem.plan import baseline
 from opt_models.problem.reduction import period_features, reduce_periods
 from opt_models.solve import Options, solve

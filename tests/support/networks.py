@@ -1,5 +1,6 @@
 """Seeded small problems with the awkward features of real networks."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from opt_models.devices.banks import Banks
 from opt_models.devices.generators import Generators
 from opt_models.devices.siting import BankType, Siting
+from opt_models.devices.storage import Storage
 from opt_models.devices.taps import Taps
 from opt_models.problem import Operations, Problem
 from opt_models.problem.loads import Loads
 from opt_models.problem.network import Branches, Buses, Network, Sources
+from opt_models.problem.rules import Rules, Terms
 
 KV = 10.0
 LOAD_MODELS = {  # exponents, shares of P, shares of Q
@@ -45,8 +48,18 @@ def random_problem(
     siting=None,
     tight=(),
     operations=None,
+    prices=None,
+    batteries=0,
+    leading=None,
+    rules=None,
+    **bill,
 ):
-    """`siting` is "catalog" or "modular"; `tight` names any of vmin, vmax, amps and source."""
+    """`siting` is "catalog" or "modular"; `tight` names any of vmin, vmax, amps and source.
+
+    `prices` multiplies each period's price, and `leading` generators' limit on absorbing Q. `rules`
+    takes the problem and gives its rules. `bill` is any of Problem's objective, peak_per_kw and
+    penalties.
+    """
     rng = np.random.default_rng(seed)
     ends = [(int(rng.integers(max(0, bus - 3), bus)), bus) for bus in range(sources, buses)]
     closed = [True] * len(ends)
@@ -116,7 +129,7 @@ def random_problem(
     steps = rng.integers(1, 3, banks)
     tapped = np.array([lines] if tap else [], np.int64)
     one = np.ones(len(tapped), np.int64)
-    return Problem(
+    problem = Problem(
         network,
         loads,
         _generators(rng, loaded, periods, reverse_flow, dispatch),
@@ -136,6 +149,43 @@ def random_problem(
         operations=operations or Operations(),
         source_min_pf=0.9 if "source" in tight else 0.0,
         source_absorbs_q="source" not in tight,
+        **bill,
+    )
+    if prices is not None:
+        problem = replace(problem, price_per_kwh=problem.price_per_kwh * prices)
+    if leading is not None:
+        slope = leading * problem.generators.lagging_q_per_p
+        problem = replace(problem, generators=replace(problem.generators, leading_q_per_p=slope))
+    if batteries:
+        problem = replace(problem, storage=_storage(rng, loaded, batteries, problem.hours))
+    return replace(problem, rules=rules(problem)) if rules else problem
+
+
+def make_rules(*rows):
+    """Each row is (lower, upper, terms), and each term (quantity, element, period, coefficient)."""
+    terms = np.array([(k, *term) for k, row in enumerate(rows) for term in row[2]], float).T
+    lower, upper = np.array([row[:2] for row in rows], float).T
+    names = tuple(f"rule[{k}]" for k in range(len(rows)))
+    return Rules(names, lower, upper, Terms(*terms[:4].astype(np.int64), terms[4]))
+
+
+def _storage(rng, loaded, count, hours):
+    max_kw = rng.uniform(200, 600, count)
+    capacity = max_kw * rng.uniform(1, 3, count)
+    energy = capacity * rng.uniform(0.3, 0.9, count)
+    return Storage(
+        rng.choice(loaded, count),
+        max_kw,
+        np.where(rng.random(count) < 0.5, 1.2 * max_kw, inf),
+        0.1 * capacity,
+        capacity,
+        energy,
+        energy,
+        rng.uniform(0.8, 1, count),
+        rng.uniform(0.8, 1, count),
+        rng.uniform(0, 0.002, count),
+        hours,
+        np.zeros(len(hours), np.int64),
     )
 
 

@@ -87,7 +87,7 @@ class Floors:
             table = pricer.table(plan, self.trees(part), self.devices)
             if table is None:
                 return False
-            cost, excess = table
+            cost, excess = table.cost, table.excess
             self.cost[np.ix_(part, periods)] = np.where(excess > 0, np.inf, cost).min(2).T
         return True
 

@@ -1,7 +1,7 @@
 """Improves a plan over its whole horizon: trees, then banks and taps, then dispatch, in turn."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,59 +9,59 @@ import numpy as np
 from opt_models.arrays import Flags
 from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
-from opt_models.heuristics.dispatch import optimise_dispatch
+from opt_models.heuristics import tuning
+from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.block import (
-    Device,
     Pricer,
+    SteppedDevice,
     count_settings,
+    distinct_trees,
     movable_devices,
     tree_axis,
 )
+from opt_models.heuristics.schedule.redispatched import levels_with_dispatch, trees_with_dispatch
 from opt_models.heuristics.schedule.sequence import Axis, count_states
-from opt_models.powerflow.balanced import topology_runs
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan
+from opt_models.problem.plan import Plan, topology_runs
 from opt_models.topology.trees import nearest_tree, neighbouring_trees
 
-_ROUNDS = 12
-_MOST_SETTINGS = 400  # of the devices that are rescheduled together
-_MOST_STATES = 2e7  # over all periods, in one dynamic programme
-_MOST_WORK = 2e8  # bus-points priced for one dynamic programme
-_MOST_TREES = 400
-_SHORTLIST = 8  # trees that are rescheduled together with devices, or more if they are cheap
-_CHEAP_WORK = 2e5
-_MOST_REDISPATCHED = 200  # periods, for trying each tree with its own dispatch
 
+def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> CheckedPlan:
+    """Offer ever better versions of `plan`, which keeps its new banks, and give the best.
 
-def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> None:
-    """Offer the incumbent ever better versions of `plan`, which keeps its new banks.
-
-    Under `per_period` it draws on `trees` and on the trees one exchange from those in use.
+    If given `trees`, it draws on them and on the trees one exchange from those in use.
     """
     problem, clock = incumbent.problem, incumbent.clock
-    pricer = Pricer(problem, clock)
-    groups = list(_groups(problem, movable_devices(problem, plan)))
-    switching = problem.switches_tree
-    dispatching = bool(problem.generators.dispatchable.any())
-    best = incumbent.enter(plan)
-    pool = np.array([*trees, plan.closed[:, 0]])
-    for _ in range(_ROUNDS):
-        before, plan = best, optimise_dispatch(problem, best.plan, clock)
-        shortlist = None
-        if switching:
-            plan, shortlist = _retree(
-                pricer, plan, pool, max(map(count_settings, groups), default=1)
-            )
-            if shortlist is not None and dispatching and problem.periods <= _MOST_REDISPATCHED:
-                plan = _retree_with_dispatch(pricer, plan, shortlist[:_SHORTLIST])
+    pricer, devices = Pricer(problem, clock), movable_devices(problem, plan)
+    groups, dispatching = _groups(problem, devices), has_dispatch(problem)
+    redispatching = dispatching and problem.periods <= tuning.MOST_REDISPATCHED
+    retreeing, pool = len(trees) > 0, np.array([*trees, plan.closed[:, 0]])
+    best = _better(incumbent, incumbent.enter(plan), optimise_dispatch(problem, plan, clock))
+    for _ in range(tuning.ROUNDS):
+        before, plan, shortlist = best, best.plan, None
+        if retreeing:
+            settings = max(map(count_settings, groups), default=1)
+            plan, shortlist = _retree(pricer, plan, pool, settings)
         for group in groups:
             jointly = shortlist is not None and _affordable(problem, group, shortlist)
             plan = pricer.reschedule(plan, shortlist if jointly else None, group) or plan
-        best = _better(incumbent, best, plan)
-        repeats = switching or len(groups) + dispatching > 1
+        best = _dispatched(incumbent, best, plan)
+        if redispatching and not _clearly_beats(best, before):
+            if shortlist is not None:
+                plan = trees_with_dispatch(pricer, best.plan, shortlist[: tuning.SHORTLIST])
+                best = _dispatched(incumbent, best, plan)
+            for device in devices if len(problem.storage) else ():
+                best = _dispatched(incumbent, best, levels_with_dispatch(pricer, best.plan, device))
+        repeats = retreeing or len(groups) + dispatching > 1
         if clock.expired or not repeats or not _clearly_beats(best, before):
             break
-    _better(incumbent, best, _cheapest_types(problem, best.plan))
+    return _better(incumbent, best, _cheapest_types(problem, best.plan))
+
+
+def _dispatched(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
+    if plan.same_as(best.plan):
+        return best
+    return _better(incumbent, best, optimise_dispatch(incumbent.problem, plan, incumbent.clock))
 
 
 def _better(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
@@ -78,81 +78,71 @@ def _clearly_beats(new: CheckedPlan, old: CheckedPlan) -> bool:
 def _retree(pricer: Pricer, plan: Plan, pool: Flags, settings: int) -> tuple[Plan, Flags | None]:
     """The best sequence of trees at the plan's settings, and the trees worth trying with others."""
     problem = pricer.problem
-    used = _distinct(topology_runs(plan.closed)[0])
+    used = distinct_trees(topology_runs(plan.closed)[0])
     per_tree = len(problem.network.buses) * problem.periods
-    room = min(_MOST_TREES, _MOST_WORK / per_tree)
-    trees = _distinct(np.concatenate([used, pool]))
+    room = min(tuning.MOST_TREES, tuning.MOST_PRICED / per_tree)
+    trees = distinct_trees(np.concatenate([used, pool]))
     limited = math.isfinite(problem.operations.max_switch)
-    for tree in [*used, nearest_tree(problem)] if limited else used:
-        near = neighbouring_trees(problem, tree, int(room - len(trees)))
-        trees = _distinct(np.concatenate([trees, near]))
+    centres = [*used, nearest_tree(problem)] if limited else list(used)
+    for done, tree in enumerate(centres):
+        near = neighbouring_trees(problem, tree, int((room - len(trees)) / (len(centres) - done)))
+        trees = distinct_trees(np.concatenate([trees, near]))
     while len(trees) > len(used) and not _affordable(problem, [], trees):
         trees = trees[: max(len(trees) // 2, len(used))]
     table = pricer.table(plan, trees, [])
     if table is None:
         return plan, None
-    plan = pricer.choose(plan, trees, [], *table) or plan
+    plan = pricer.choose(plan, trees, [], table) or plan
 
     # A tree is promising if it undercuts the plan in some periods, or nearly matches it in all.
-    cost, excess = (part[:, :, 0] for part in table)
-    used = _distinct(topology_runs(plan.closed)[0])
+    cost, excess = table.cost[:, :, 0], table.excess[:, :, 0]
+    used = distinct_trees(topology_runs(plan.closed)[0])
     apart = np.min([(trees != tree).sum(1) for tree in used], axis=0)
     worth = np.where(excess > 0, abs(cost).max() * (1 + excess), cost)
     above = worth - worth[:, apart == 0].min(1, keepdims=True)
-    regret = np.minimum(above, 0.02 * above).sum(0) + apart * problem.operations.switch_cost / 2
-    order = np.lexsort((regret, apart > 0))
-    return plan, trees[order[: max(_SHORTLIST, len(used), int(_CHEAP_WORK / per_tree / settings))]]
-
-
-def _retree_with_dispatch(pricer: Pricer, plan: Plan, trees: Flags) -> Plan:
-    """The best sequence of trees when each has the dispatch that suits it."""
-    problem, plans, tables = pricer.problem, [], []
-    trees = _distinct(np.concatenate([topology_runs(plan.closed)[0], trees]))
-    for tree in trees:
-        held = replace(plan, closed=np.repeat(tree[:, None], problem.periods, axis=1))
-        plans.append(optimise_dispatch(problem, held, pricer.clock))
-        if (table := pricer.table(plans[-1], None, [])) is None:
-            return plan
-        fuel = problem.generators.cost_per_kwh @ plans[-1].p_kw * problem.hours
-        tables.append((table[0] + fuel[:, None, None], table[1]))
-    cost, excess = (np.concatenate(part, axis=1) for part in zip(*tables, strict=True))
-    plan = pricer.choose(plan, trees, [], cost, excess) or plan
-    uses = [(plan.closed == tree[:, None]).all(0) for tree in trees]
-    p_kw, q_kvar = (
-        np.select(uses, [p.p_kw for p in plans]),
-        np.select(uses, [p.q_kvar for p in plans]),
+    regret = (
+        np.minimum(above, (0.02 if problem.switches_tree else 1) * above).sum(0)
+        + apart * problem.operations.switch_cost / 2
     )
-    return replace(plan, p_kw=p_kw, q_kvar=q_kvar)
+    order = np.lexsort((regret, apart > 0))
+    return plan, trees[
+        order[: max(tuning.SHORTLIST, len(used), int(tuning.CHEAP_WORK / per_tree / settings))]
+    ]
 
 
-def _distinct(trees: Flags) -> Flags:
-    """In their first order."""
-    first = {tree.tobytes(): k for k, tree in reversed(list(enumerate(trees)))}
-    return trees[sorted(first.values())]
-
-
-def _affordable(problem: Problem, devices: Sequence[Device], trees: Flags | None) -> bool:
+def _affordable(problem: Problem, devices: Sequence[SteppedDevice], trees: Flags | None) -> bool:
     axes: list[Axis] = [device.axis for device in devices]
     options = 1 if trees is None else len(trees)
     if trees is not None:
         axes.append(tree_axis(problem, trees))
     states = count_states(axes, problem.periods) * problem.periods
     work = count_settings(devices) * options * problem.periods * len(problem.network.buses)
-    return states <= _MOST_STATES and states * options <= 50 * _MOST_STATES and work <= _MOST_WORK
+    return (
+        states <= tuning.MOST_STATES
+        and states * options <= 50 * tuning.MOST_STATES
+        and work <= tuning.MOST_PRICED
+    )
 
 
-def _groups(problem: Problem, devices: list[Device]) -> Iterator[list[Device]]:
-    """All devices together if that is affordable; else in groups, with the taps together."""
-    group: list[Device] = []
-    most = _MOST_SETTINGS if len(devices) < 10 else _MOST_SETTINGS / 10
+def _groups(problem: Problem, devices: list[SteppedDevice]) -> list[list[SteppedDevice]]:
+    """All devices together if that is affordable; else in groups, with the taps together.
+
+    A tap can often move only if a bank moves too, so a few such pairs are groups as well.
+    """
+    groups: list[list[SteppedDevice]] = []
+    most = tuning.MOST_SETTINGS if len(devices) < 10 else tuning.MOST_SETTINGS / 10
+    if count_settings(devices) * problem.periods * len(problem.network.buses) <= tuning.SLICE:
+        most = math.inf
     for device in devices:
-        larger = [*group, device]
-        if group and (count_settings(larger) > most or not _affordable(problem, larger, None)):
-            yield group
-            larger = [device]
-        group = larger
-    if group:
-        yield group
+        larger = [*groups[-1], device] if groups else []
+        if larger and count_settings(larger) <= most and _affordable(problem, larger, None):
+            groups[-1] = larger
+        else:
+            groups.append([device])
+    taps, banks = ([d for d in devices if d.field == field] for field in ("tap", "steps_on"))
+    pairs = [[tap, bank] for tap in taps for bank in banks]
+    apart = [pair for pair in pairs if not any(set(pair) <= set(group) for group in groups)]
+    return groups + [p for p in apart[: tuning.MOST_PAIRS] if _affordable(problem, p, None)]
 
 
 def _cheapest_types(problem: Problem, plan: Plan) -> Plan:

@@ -6,7 +6,8 @@ axes add up, so the Viterbi step relaxes one axis at a time instead of every pai
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +28,25 @@ class Axis:
     price: float
     limit: float
 
+    @cached_property
+    def allowed(self) -> Ints:
+        """`between`, with NEVER for a change that alone would pass the limit."""
+        return np.where(self.between > self.limit, NEVER, self.between)
+
+    def among(self, options: Ints) -> "Axis":
+        return replace(
+            self, first=self.first[options], between=self.between[np.ix_(options, options)]
+        )
+
     def counts(self, periods: int) -> int:
-        """How many running counts of operations must be told apart: 1 if the limit cannot bind."""
-        later = self.between[self.between < NEVER].max() * (periods - 1)
+        """How many running counts of operations must be told apart: 1 if none need be."""
+        later = self.allowed[self.allowed < NEVER].max() * (periods - 1)
         return 1 if later == 0 or self.first.max() + later <= self.limit else int(self.limit) + 1
+
+    def cost(self, options: Ints) -> float:
+        """Of the operations in a sequence."""
+        moves = self.first[options[0]] + self.between[options[:-1], options[1:]].sum()
+        return self.price * float(moves)
 
 
 def count_states(axes: Sequence[Axis], periods: int) -> int:
@@ -61,7 +77,7 @@ def cheapest_sequence(cost: Floats, axes: Sequence[Axis], clock: Clock) -> Ints 
             return None
         for k, (axis, view) in enumerate(zip(axes, views, strict=True)):
             into = spare.reshape(view), came_from[t, k].reshape(view)
-            _relax(value.reshape(view), axis.between, float(axis.price), *into)
+            _relax(value.reshape(view), axis.allowed, float(axis.price), *into)
             value, spare = spare, value
         value += cost[t]
     if value.min() == np.inf:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Floats
-from opt_models.heuristics.search import state as parts
+from opt_models.heuristics import tuning
+from opt_models.heuristics.search import encoding
 from opt_models.heuristics.search.metropolis import Stage, run_stage
-from opt_models.heuristics.search.state import BUILT, EXCESS, SCALE, WORK, State
+from opt_models.heuristics.search.state import BUILT, EXCESS, SCALE, WORK, Elite, SearchState
 from opt_models.powerflow.balanced import plan_points
 from opt_models.powerflow.batch import fill, most_chords
 from opt_models.powerflow.grid import (
@@ -25,16 +26,9 @@ from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
 from opt_models.topology.trees import backbone
 
-_STAGES = 24
-_COLDEST = 3e-5  # temperatures are shares of the cost of losses for each decision
-_FIRMEST = 1e7  # penalties, in the same unit, for a unit of excess
-_SOFTEST = 3.0
-_SLICE = 3e6  # of work between two looks at the clock
-_OVERHEAD = 4  # a bus costs about this many periods' time before its first
-
 
 @dataclass(frozen=True)
-class Found:
+class Candidate:
     """A plan, with its cost and excess as the search sees them."""
 
     excess: float
@@ -61,24 +55,26 @@ class Annealer:
         self._layout = make_layout(grid, chords)
         self._lanes = make_lanes(grid, chords, problem.periods)
         self._limits = make_limits(problem, leeway=0.5)
-        self._devices = parts.make_devices(problem, nudge)
-        self._units = parts.make_units(problem)
-        self._rules = parts.make_rules(problem, grid, bias)
-        self._trial = parts.make_trial(grid, problem.periods)
+        self._devices = encoding.make_devices(problem, nudge)
+        self._units = encoding.make_units(problem)
+        self._scoring = encoding.make_scoring(problem, grid, self._devices, bias)
+        self._trial = encoding.make_trial(grid, problem.periods)
         self._backbone = backbone(problem)
         self._random = np.array([seed << 40], np.uint64)
-        self._hall: parts.Hall | None = None
+        self._elite: Elite | None = None
         self._keep = keep
-        self._bus_work = _OVERHEAD + problem.periods * (1 + (len(grid.exponent) - ZIP_TERMS) / 2)
+        extra_terms = len(grid.exponent) - ZIP_TERMS
+        self._bus_work = tuning.BUS_OVERHEAD + problem.periods * (1 + extra_terms / 2)
         self.restart(start)
 
     def restart(self, plan: Plan) -> None:
         """Go on from `plan`, with the tree of its first period."""
         grid, problem, closed = self._grid, self.problem, np.array(plan.closed[:, 0])
-        self._state = State(
+        self._start = plan
+        self._state = SearchState(
             closed=closed,
             ties=np.flatnonzero(self._backbone & ~closed).copy(),
-            level=parts.levels_of(problem, self._devices, plan),
+            level=encoding.levels_of(problem, self._devices, plan),
             unit_p=np.array(plan.p_kw, float, order="C"),
             unit_q=np.array(plan.q_kvar, float, order="C"),
             built=np.full(len(self._devices.bus) + 1, NONE),
@@ -86,9 +82,11 @@ class Annealer:
             key=np.zeros(1, np.int64),
             random=self._random,
         )
-        self._hall = self._hall or parts.make_hall(self._state, self._keep)
-        self._kept = parts.make_kept(grid, problem.periods, self._limits.on_sources)
-        self._kept.e[:] = 1
+        self._elite = self._elite or encoding.make_elite(self._state, self._keep)
+        self._accepted = encoding.make_accepted(
+            grid, problem.periods, self._limits.on_sources, len(self._scoring.rules.total)
+        )
+        self._accepted.e[:] = 1
         fill(grid, self._demand, plan_points(problem, plan), self._lanes, 0, problem.periods)
         self._run(Stage(True, 0, 0, 1.0, 0.0, 0.0, 0.0))
 
@@ -113,21 +111,29 @@ class Annealer:
     def cool(self, effort: float, hottest: float, most_work: float, clock: Clock) -> None:
         """Anneal from `hottest` down, with `effort` moves for each decision if the work allows."""
         limit, penalty = self.work + most_work, 100.0
-        heats = [*np.geomspace(hottest, min(_COLDEST, hottest), _STAGES - 2), 1e-12, 1e-12]
-        for stage, heat in enumerate(heats):
+        temperatures = [
+            *np.geomspace(hottest, min(tuning.COLDEST, hottest), tuning.STAGES - 2),
+            1e-12,
+            1e-12,
+        ]
+        for stage, temperature in enumerate(temperatures):
             decisions = self.decisions
             total = float(decisions.sum())
             if total == 0:
                 return
             unit = max(self._state.tally[SCALE], 1e-9) / max(total / 2, 1)
-            penalty = _FIRMEST if stage >= _STAGES - 1 and self._state.tally[EXCESS] else penalty
+            penalty = (
+                tuning.FIRMEST
+                if stage >= tuning.STAGES - 1 and self._state.tally[EXCESS]
+                else penalty
+            )
             shares = float(decisions[0]) / total, float(decisions[1]) / total
             wanted, allowed = (
-                int(effort * total / _STAGES) + 1,
-                (limit - self.work) / (_STAGES - stage),
+                int(effort * total / tuning.STAGES) + 1,
+                (limit - self.work) / (tuning.STAGES - stage),
             )
             made, within = self._spend(
-                Stage(False, wanted, 0, float(heat * unit), float(penalty * unit), *shares),
+                Stage(False, wanted, 0, float(temperature * unit), float(penalty * unit), *shares),
                 allowed,
                 clock,
             )
@@ -135,14 +141,14 @@ class Annealer:
                 return
             # Staying near the edge of the limits lets the search cross between feasible regions.
             penalty *= 3 if within < 0.2 * made else 0.6 if within > 0.8 * made else 1
-            penalty = min(max(penalty, _SOFTEST), _FIRMEST)
+            penalty = min(max(penalty, tuning.SOFTEST), tuning.FIRMEST)
 
     def _spend(self, stage: Stage, most_work: float, clock: Clock) -> tuple[int, int]:
         """Run a stage in slices. Returns the moves made, and how many ended within limits."""
         made, within, count, weight = 0, 0, self._trial.counts, self._bus_work
         end = count[WORK] + most_work / weight
         while made < stage.moves and not clock.expired:
-            last_work = int(min(end, count[WORK] + _SLICE / weight))
+            last_work = int(min(end, count[WORK] + tuning.SLICE / weight))
             moves, inside = self._run(stage._replace(moves=stage.moves - made, last_work=last_work))
             made, within = made + moves, within + inside
             if count[WORK] > end:
@@ -150,24 +156,24 @@ class Annealer:
         return made, within
 
     def _run(self, stage: Stage) -> tuple[int, int]:
-        assert self._hall is not None
+        assert self._elite is not None
         physics = self._grid, self._layout, self._lanes, self._limits
-        choices = self._devices, self._units, self._rules
+        choices = self._devices, self._units, self._scoring
         return run_stage(
-            *physics, *choices, self._state, self._trial, self._kept, self._hall, stage
+            *physics, *choices, self._state, self._trial, self._accepted, self._elite, stage
         )
 
-    def found(self, most: int | None = None) -> list[Found]:
+    def found(self, most: int | None = None) -> list[Candidate]:
         """Best first."""
-        hall = self._hall
-        assert hall is not None
-        rows = [row for row in np.lexsort((hall.cost, hall.excess)) if hall.key[row] != NONE]
+        elite = self._elite
+        assert elite is not None
+        rows = [row for row in np.lexsort((elite.cost, elite.excess)) if elite.key[row] != NONE]
         return [
-            Found(
-                float(hall.excess[row]),
-                float(hall.cost[row]),
-                int(hall.key[row]),
-                parts.plan_of(self.problem, self._devices, hall, row),
+            Candidate(
+                float(elite.excess[row]),
+                float(elite.cost[row]),
+                int(elite.key[row]),
+                encoding.plan_of(self.problem, self._devices, elite, row, self._start),
             )
             for row in rows[:most]
         ]

@@ -3,19 +3,27 @@
 A feeder is all that one branch from a source supplies. Feeders share nothing but their source.
 """
 
+from opt_models.heuristics.search.rule_terms import read_flow_terms, rule_excess
 from opt_models.heuristics.search.state import (
     COST,
     EXCESS,
     LAID_OUT,
+    OWN_COST,
+    OWN_EXCESS,
+    OWN_PENALTY,
+    OWN_RULES,
+    OWN_SCALE,
+    PENALTY,
     SCALE,
     SIDE,
     SLOTS,
     SOLVED_BUSES,
     SWITCHED,
     WORK,
-    Kept,
-    Rules,
-    State,
+    Accepted,
+    Scoring,
+    SearchState,
+    Stepped,
     Trial,
 )
 from opt_models.powerflow.grid import BUSES, NONE, Grid, Lanes, Layout
@@ -52,13 +60,14 @@ def score(
     layout: Layout,
     lanes: Lanes,
     limits: Limits,
-    rules: Rules,
-    state: State,
+    devices: Stepped,
+    scoring: Scoring,
+    state: SearchState,
     trial: Trial,
-    kept: Kept,
+    accepted: Accepted,
 ) -> None:
     """Solve the touched feeders, and put the whole network's cost and excess in the tally."""
-    width, feeders = len(rules.weight), len(grid.heads)
+    width, feeders, rules = len(scoring.weight), len(grid.heads), scoring.rules
     trial.counts[SOLVED_BUSES] = 0
     for k in range(trial.counts[SLOTS]):
         slot, row = trial.slots[k], feeders + k
@@ -67,43 +76,76 @@ def score(
             add_feeder(grid, layout, state.closed, grid.heads[slot])
             invert_loops(grid, layout, lanes.ratio)
             trial.counts[LAID_OUT] = slot
-        solved = _solve(grid, layout, lanes, trial, kept, slot, width)
+        solved = _solve(grid, layout, lanes, trial, accepted, slot, width)
         clear_totals(lanes, width, limits.on_sources)
         add_totals(grid, layout, lanes, width, limits)
-        cost, scale, excess = 0.0, 0.0, 0.0 if solved else float(layout.counts[BUSES] * width)
+        cost, scale, penalty = 0.0, 0.0, 0.0
+        excess = 0.0 if solved else float(layout.counts[BUSES] * width)
         for t in range(width):
-            cost += rules.weight[t] * lanes.loss[t]
-            scale += abs(rules.weight[t]) * lanes.loss[t]
+            cost += scoring.loss_weight[t] * lanes.loss[t]
+            scale += abs(scoring.weight[t]) * lanes.loss[t]
+            penalty += scoring.hours[t] * lanes.penalty[t]
             excess += lanes.excess[t]
-            for source in range(kept.supply.shape[2]):
-                kept.supply[row, 0, source, t] = lanes.supply_p[source, t]
-                kept.supply[row, 1, source, t] = lanes.supply_q[source, t]
-        kept.score[row, 0], kept.score[row, 1], kept.score[row, 2] = cost, excess, scale
+            for source in range(accepted.supply.shape[2]):
+                accepted.supply[row, 0, source, t] = lanes.supply_p[source, t]
+                accepted.supply[row, 1, source, t] = lanes.supply_q[source, t]
+        own = accepted.score[row]
+        own[OWN_COST], own[OWN_EXCESS] = cost + penalty, excess
+        own[OWN_PENALTY], own[OWN_SCALE] = penalty, scale + penalty
+        if len(rules.total):
+            read_flow_terms(grid, layout, lanes, rules, own[OWN_RULES:])
 
-    cost, scale = state.tally[SIDE], 0.0
-    excess = _EXCESS_A_SWITCHING * max(state.tally[SWITCHED] - rules.most_switching, 0.0)
+    cost, scale, penalty = state.tally[SIDE], 0.0, 0.0
+    excess = _EXCESS_A_SWITCHING * max(state.tally[SWITCHED] - scoring.most_switching, 0.0)
+    for rule in range(len(rules.total)):
+        rules.total[rule] = 0.0
     for slot in range(feeders):
         row = slot
         for k in range(trial.counts[SLOTS]):
             row = feeders + k if trial.slots[k] == slot else row
-        cost += kept.score[row, 0]
-        excess += kept.score[row, 1]
-        scale += kept.score[row, 2]
+        cost += accepted.score[row, OWN_COST]
+        excess += accepted.score[row, OWN_EXCESS]
+        penalty += accepted.score[row, OWN_PENALTY]
+        scale += accepted.score[row, OWN_SCALE]
+        for rule in range(len(rules.total)):
+            rules.total[rule] += accepted.score[row, OWN_RULES + rule]
+    if len(rules.total):
+        excess += rule_excess(rules, devices, state)
     if limits.on_sources:
-        excess += _source_excess(grid, lanes, limits, trial, kept, width)
-    state.tally[COST], state.tally[EXCESS], state.tally[SCALE] = cost, excess, scale
+        excess += _source_excess(grid, lanes, limits, trial, accepted, width)
+        cost += _supply_cost(lanes, scoring)
+    state.tally[COST], state.tally[EXCESS] = cost, excess
+    state.tally[PENALTY], state.tally[SCALE] = penalty, scale
+
+
+@step
+def _supply_cost(lanes: Lanes, scoring: Scoring) -> float:
+    """Of the energy and the peak, once the lanes hold each source's whole supply."""
+    cost = peak_kw = 0.0
+    for t, weight in enumerate(scoring.supply_weight):
+        total_kw = 0.0
+        for source in range(len(lanes.supply_p)):
+            total_kw += lanes.supply_p[source, t]
+        cost, peak_kw = cost + weight * total_kw, max(peak_kw, total_kw)
+    return cost + scoring.peak_price * peak_kw
 
 
 @step
 def _solve(
-    grid: Grid, layout: Layout, lanes: Lanes, trial: Trial, kept: Kept, slot: int, width: int
+    grid: Grid,
+    layout: Layout,
+    lanes: Lanes,
+    trial: Trial,
+    accepted: Accepted,
+    slot: int,
+    width: int,
 ) -> bool:
     """Sweep from the accepted voltages. A collapse leaves the currents at source voltage."""
     for k in range(layout.counts[BUSES]):
         bus, at = layout.order[k], trial.counts[SOLVED_BUSES] + k
         trial.buses[at], trial.bus_slot[at] = bus, slot
         for t in range(width):
-            lanes.e[bus, t], lanes.f[bus, t] = kept.e[bus, t], kept.f[bus, t]
+            lanes.e[bus, t], lanes.f[bus, t] = accepted.e[bus, t], accepted.f[bus, t]
     trial.counts[SOLVED_BUSES] += layout.counts[BUSES]
     trial.counts[WORK] += layout.counts[BUSES]
     iterations = int(_ITERATIONS)
@@ -117,12 +159,12 @@ def _solve(
 
 @step
 def _source_excess(
-    grid: Grid, lanes: Lanes, limits: Limits, trial: Trial, kept: Kept, width: int
+    grid: Grid, lanes: Lanes, limits: Limits, trial: Trial, accepted: Accepted, width: int
 ) -> float:
-    supply = kept.supply
+    supply = accepted.supply
     for source in range(len(grid.source_bus)):
         for t in range(width):
-            p, q = kept.total_supply[0, source, t], kept.total_supply[1, source, t]
+            p, q = accepted.total_supply[0, source, t], accepted.total_supply[1, source, t]
             for k in range(trial.counts[SLOTS]):
                 new, old = len(grid.heads) + k, trial.slots[k]
                 p += supply[new, 0, source, t] - supply[old, 0, source, t]
@@ -138,23 +180,25 @@ def _source_excess(
 
 
 @step
-def keep(layout: Layout, lanes: Lanes, trial: Trial, kept: Kept, feeders: int) -> None:
+def keep(layout: Layout, lanes: Lanes, trial: Trial, accepted: Accepted, feeders: int) -> None:
     """Make the trial's power flow the accepted one."""
     width = lanes.width
     for k in range(trial.counts[SOLVED_BUSES]):
         bus = trial.buses[k]
-        via = kept.via[bus] = layout.via[bus]
-        kept.parent[bus], kept.slot[bus] = layout.parent[bus], trial.bus_slot[k]
+        via = accepted.via[bus] = layout.via[bus]
+        accepted.parent[bus], accepted.slot[bus] = layout.parent[bus], trial.bus_slot[k]
         for t in range(width):
-            kept.e[bus, t], kept.f[bus, t] = lanes.e[bus, t], lanes.f[bus, t]
-            kept.jr[bus, t], kept.ji[bus, t] = lanes.jr[via, t], lanes.ji[via, t]
+            accepted.e[bus, t], accepted.f[bus, t] = lanes.e[bus, t], lanes.f[bus, t]
+            accepted.jr[bus, t], accepted.ji[bus, t] = lanes.jr[via, t], lanes.ji[via, t]
     for k in range(trial.counts[SLOTS]):
         new, old = feeders + k, trial.slots[k]
-        for part in range(3):
-            kept.score[old, part] = kept.score[new, part]
+        for part in range(accepted.score.shape[1]):
+            accepted.score[old, part] = accepted.score[new, part]
         for part in range(2):
-            for source in range(kept.supply.shape[2]):
+            for source in range(accepted.supply.shape[2]):
                 for t in range(width):
-                    now = kept.supply[new, part, source, t]
-                    kept.total_supply[part, source, t] += now - kept.supply[old, part, source, t]
-                    kept.supply[old, part, source, t] = now
+                    now = accepted.supply[new, part, source, t]
+                    accepted.total_supply[part, source, t] += (
+                        now - accepted.supply[old, part, source, t]
+                    )
+                    accepted.supply[old, part, source, t] = now

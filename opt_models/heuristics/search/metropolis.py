@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from opt_models.heuristics.search.chance import scramble, uniform
 from opt_models.heuristics.search.exchange import propose_exchange, swap
 from opt_models.heuristics.search.feeders import keep, score, touch
+from opt_models.heuristics.search.random import scramble, uniform
 from opt_models.heuristics.search.redispatch import propose_output, set_output
 from opt_models.heuristics.search.state import (
     BUILT,
@@ -15,19 +15,20 @@ from opt_models.heuristics.search.state import (
     EXCESS,
     LAID_OUT,
     OPENING,
+    PENALTY,
     SIDE,
     SLOTS,
     SWITCHED,
     TIE,
     UNIT,
     WORK,
-    Devices,
-    Hall,
-    Kept,
-    Rules,
-    State,
+    Accepted,
+    Dispatched,
+    Elite,
+    Scoring,
+    SearchState,
+    Stepped,
     Trial,
-    Units,
 )
 from opt_models.heuristics.search.stepping import count_in, list_built, propose_steps, set_level
 from opt_models.powerflow.grid import NONE, Grid, Lanes, Layout
@@ -43,7 +44,7 @@ class Stage(NamedTuple):
     fresh: bool
     moves: int
     last_work: int  # it ends early once the trial's count of work passes this
-    heat: float
+    temperature: float
     penalty: float  # the cost of a unit of excess over limits
     exchange_share: float
     stepping_share: float
@@ -55,44 +56,47 @@ def run_stage(
     layout: Layout,
     lanes: Lanes,
     limits: Limits,
-    devices: Devices,
-    units: Units,
-    rules: Rules,
-    state: State,
+    devices: Stepped,
+    units: Dispatched,
+    scoring: Scoring,
+    state: SearchState,
     trial: Trial,
-    kept: Kept,
-    hall: Hall,
+    accepted: Accepted,
+    elite: Elite,
     stage: Stage,
 ) -> tuple[int, int]:
     """Returns the moves made, and after how many of them the state was within limits."""
     feeders, tally, within = len(grid.heads), state.tally, 0
     if stage.fresh:
-        _count_state(devices, units, rules, state, trial)
+        _count_state(devices, units, scoring, state, trial)
     for move in range(-feeders - 1 if stage.fresh else 0, stage.moves):
         trial.counts[DEVICES] = trial.counts[SLOTS] = 0
         trial.counts[UNIT] = trial.counts[TIE] = NONE
         for k in range(len(tally)):
             trial.tally[k] = tally[k]
-        kind, allowance = uniform(state), -stage.heat * math.log(uniform(state))
+        kind, allowance = uniform(state), -stage.temperature * math.log(uniform(state))
         if move < 0:  # the first solution, a feeder at a time
             made, allowance = True, math.inf
-            if move < -1 and _is_unsolved(grid, state, kept, move + feeders + 1):
+            if move < -1 and _is_unsolved(grid, state, accepted, move + feeders + 1):
                 touch(trial, move + feeders + 1)
         elif kind < stage.exchange_share:
-            relief = allowance + stage.penalty * tally[EXCESS] * (uniform(state) < 0.3)
-            made = propose_exchange(grid, rules, state, trial, kept, stage.heat, relief)
+            owed = stage.penalty * tally[EXCESS] + tally[PENALTY]
+            relief = allowance + owed * (uniform(state) < 0.3)
+            made = propose_exchange(
+                grid, scoring, state, trial, accepted, stage.temperature, relief
+            )
         elif kind < stage.exchange_share + stage.stepping_share:
-            made = propose_steps(grid, lanes, devices, rules, state, trial, kept)
+            made = propose_steps(grid, lanes, devices, scoring, state, trial, accepted)
         else:
-            made = propose_output(lanes, units, rules, state, trial, kept)
+            made = propose_output(lanes, units, scoring, state, trial, accepted)
         if made:
-            score(grid, layout, lanes, limits, rules, state, trial, kept)
+            score(grid, layout, lanes, limits, devices, scoring, state, trial, accepted)
             if move >= -1:
-                _admit(state, hall)
+                _admit(state, elite)
             rise = tally[COST] - trial.tally[COST]
             made = rise + stage.penalty * (tally[EXCESS] - trial.tally[EXCESS]) <= allowance
         if made:
-            keep(layout, lanes, trial, kept, feeders)
+            keep(layout, lanes, trial, accepted, feeders)
             list_built(devices, state, trial)
         else:
             _take_back(lanes, devices, units, state, trial)
@@ -104,23 +108,25 @@ def run_stage(
 
 
 @step
-def _is_unsolved(grid: Grid, state: State, kept: Kept, slot: int) -> bool:
+def _is_unsolved(grid: Grid, state: SearchState, accepted: Accepted, slot: int) -> bool:
     """A meshed feeder has several heads, and is solved from the first."""
     head = grid.heads[slot]
-    reached = max(kept.slot[grid.from_bus[head]], kept.slot[grid.to_bus[head]])
+    reached = max(accepted.slot[grid.from_bus[head]], accepted.slot[grid.to_bus[head]])
     return bool(state.closed[head] and reached == NONE)
 
 
 @step
-def _count_state(devices: Devices, units: Units, rules: Rules, state: State, trial: Trial) -> None:
+def _count_state(
+    devices: Stepped, units: Dispatched, scoring: Scoring, state: SearchState, trial: Trial
+) -> None:
     for k in range(len(state.tally)):
         state.tally[k] = 0.0
     state.key[0], trial.counts[LAID_OUT] = 0, NONE
     for branch, closed in enumerate(state.closed):
-        state.tally[SWITCHED] += closed != rules.given[branch]
-        state.tally[SIDE] += rules.bias[branch] * (int(closed) - int(rules.given[branch]))
+        state.tally[SWITCHED] += closed != scoring.given[branch]
+        state.tally[SIDE] += scoring.bias[branch] * (int(closed) - int(scoring.given[branch]))
         state.key[0] ^= scramble(~branch) * closed
-    width = len(rules.weight)
+    width = len(scoring.weight)
     for device in range(len(devices.bus)):
         built = int(state.tally[BUILT])
         count_in(devices, state, device, state.level[device], 1.0)
@@ -134,7 +140,9 @@ def _count_state(devices: Devices, units: Units, rules: Rules, state: State, tri
 
 
 @step
-def _take_back(lanes: Lanes, devices: Devices, units: Units, state: State, trial: Trial) -> None:
+def _take_back(
+    lanes: Lanes, devices: Stepped, units: Dispatched, state: SearchState, trial: Trial
+) -> None:
     if trial.counts[TIE] != NONE:
         swap(state, trial, trial.counts[OPENING], trial.counts[CLOSING])
     for t in range(len(trial.when)):
@@ -148,20 +156,20 @@ def _take_back(lanes: Lanes, devices: Devices, units: Units, state: State, trial
 
 
 @step
-def _admit(state: State, hall: Hall) -> None:
-    """Put the state in the hall if it beats its own twin there, or else the worst."""
+def _admit(state: SearchState, elite: Elite) -> None:
+    """Put the state among the elite if it beats its own twin there, or else the worst."""
     row = 0
-    for k in range(len(hall.cost)):
-        if hall.key[k] == state.key[0]:
+    for k in range(len(elite.cost)):
+        if elite.key[k] == state.key[0]:
             row = k
             break
-        if (hall.excess[k], hall.cost[k]) > (hall.excess[row], hall.cost[row]):
+        if (elite.excess[k], elite.cost[k]) > (elite.excess[row], elite.cost[row]):
             row = k
-    if not (state.tally[EXCESS], state.tally[COST]) < (hall.excess[row], hall.cost[row]):
+    if not (state.tally[EXCESS], state.tally[COST]) < (elite.excess[row], elite.cost[row]):
         return
-    hall.cost[row], hall.excess[row] = state.tally[COST], state.tally[EXCESS]
-    hall.key[row] = state.key[0]
-    closed, level = hall.closed[row], hall.level[row]
+    elite.cost[row], elite.excess[row] = state.tally[COST], state.tally[EXCESS]
+    elite.key[row] = state.key[0]
+    closed, level = elite.closed[row], elite.level[row]
     for branch in range(len(closed)):
         closed[branch] = state.closed[branch]
     for device in range(len(level)):
@@ -169,5 +177,5 @@ def _admit(state: State, hall: Hall) -> None:
             level[device, t] = state.level[device, t]
     for unit in range(len(state.unit_p)):
         for t in range(level.shape[1]):
-            hall.unit_p[row, unit, t] = state.unit_p[unit, t]
-            hall.unit_q[row, unit, t] = state.unit_q[unit, t]
+            elite.unit_p[row, unit, t] = state.unit_p[unit, t]
+            elite.unit_q[row, unit, t] = state.unit_q[unit, t]

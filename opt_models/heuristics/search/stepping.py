@@ -2,19 +2,19 @@
 
 import math
 
-from opt_models.heuristics.search.chance import below, scramble, uniform
 from opt_models.heuristics.search.feeders import touch
+from opt_models.heuristics.search.random import below, scramble, uniform
 from opt_models.heuristics.search.state import (
     BUILT,
     DEVICES,
     KVAR,
     LAID_OUT,
     SIDE,
-    Devices,
-    Kept,
+    Accepted,
     Levels,
-    Rules,
-    State,
+    Scoring,
+    SearchState,
+    Stepped,
     Trial,
 )
 from opt_models.powerflow.grid import NONE, Grid, Lanes
@@ -22,7 +22,7 @@ from opt_models.runtime.jit import step
 
 
 @step
-def choose_periods(rules: Rules, state: State, trial: Trial, rising: bool) -> None:
+def choose_periods(scoring: Scoring, state: SearchState, trial: Trial, rising: bool) -> None:
     """All periods, one, a stretch, or all heavier (lighter, if not `rising`) than some period."""
     width, kind = len(trial.when), uniform(state)
     one, other = below(state, width), below(state, width)
@@ -34,13 +34,19 @@ def choose_periods(rules: Rules, state: State, trial: Trial, rising: bool) -> No
         elif kind < 0.85:
             trial.when[t] = min(one, other) <= t <= max(one, other)
         else:
-            apart = rules.heaviness[t] - rules.heaviness[one]
+            apart = scoring.heaviness[t] - scoring.heaviness[one]
             trial.when[t] = apart >= 0 if rising else apart <= 0
 
 
 @step
 def propose_steps(
-    grid: Grid, lanes: Lanes, devices: Devices, rules: Rules, state: State, trial: Trial, kept: Kept
+    grid: Grid,
+    lanes: Lanes,
+    devices: Stepped,
+    scoring: Scoring,
+    state: SearchState,
+    trial: Trial,
+    accepted: Accepted,
 ) -> bool:
     """Change the levels of one or two devices. False if that breaks a limit or changes nothing."""
     sites, width = len(devices.bus) - devices.first_site, len(trial.when)
@@ -52,7 +58,7 @@ def propose_steps(
     span = devices.high[first] - devices.low[first]
     size = 1 if uniform(state) < (0.3 if kind == 1 else 0.75) else 1 + below(state, span)
     size = size if kind == 1 or uniform(state) < 0.5 else -size
-    choose_periods(rules, state, trial, size > 0)
+    choose_periods(scoring, state, trial, size > 0)
     if 0.3 < kind <= 0.55:
         second = _in_use(devices, state)
     elif 0.55 < kind <= 0.8:
@@ -84,7 +90,7 @@ def propose_steps(
         device = trial.device[k]
         count_in(devices, state, device, trial.level[k], -1.0)
         count_in(devices, state, device, state.level[device], 1.0)
-        touch(trial, kept.slot[devices.bus[device]])
+        touch(trial, accepted.slot[devices.bus[device]])
         if devices.gear[device] != NONE:
             trial.counts[LAID_OUT] = NONE
     within = state.tally[BUILT] <= devices.most_banks and state.tally[KVAR] <= devices.most_kvar
@@ -93,7 +99,7 @@ def propose_steps(
 
 @step
 def set_level(
-    lanes: Lanes, devices: Devices, state: State, device: int, t: int, level: int
+    lanes: Lanes, devices: Stepped, state: SearchState, device: int, t: int, level: int
 ) -> bool:
     """Set a level, or the nearest that the device has. Whether that is a change."""
     old, new = state.level[device, t], min(max(level, devices.low[device]), devices.high[device])
@@ -110,7 +116,9 @@ def set_level(
 
 
 @step
-def count_in(devices: Devices, state: State, device: int, levels: Levels, sign: float) -> None:
+def count_in(
+    devices: Stepped, state: SearchState, device: int, levels: Levels, sign: float
+) -> None:
     """Add a device's operations and investment to the tally, or take them out."""
     last = levels[0] if devices.before[device] == NONE else devices.before[device]
     moves = top = 0
@@ -128,7 +136,7 @@ def count_in(devices: Devices, state: State, device: int, levels: Levels, sign: 
 
 
 @step
-def list_built(devices: Devices, state: State, trial: Trial) -> None:
+def list_built(devices: Stepped, state: SearchState, trial: Trial) -> None:
     """Bring `state.built` up to date with an accepted move."""
     count = int(trial.tally[BUILT])
     for k in range(trial.counts[DEVICES]):
@@ -147,7 +155,7 @@ def list_built(devices: Devices, state: State, trial: Trial) -> None:
 
 
 @step
-def _in_use(devices: Devices, state: State) -> int:
+def _in_use(devices: Stepped, state: SearchState) -> int:
     """A movable bank or tap, or a site with a bank; NONE if there is none."""
     movable, built = len(devices.movable), int(state.tally[BUILT])
     if movable + built == 0:
@@ -157,7 +165,7 @@ def _in_use(devices: Devices, state: State) -> int:
 
 
 @step
-def _site_near(grid: Grid, devices: Devices, state: State, bus: int) -> int:
+def _site_near(grid: Grid, devices: Stepped, state: SearchState, bus: int) -> int:
     """A site at the end of a short random walk, or now and then any site."""
     came_by, start = NONE, bus
     for _ in range(20 if uniform(state) < 0.8 else 0):

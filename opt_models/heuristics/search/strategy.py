@@ -1,8 +1,7 @@
 """How the search spends its effort.
 
 It anneals one tree with all devices on a few representative periods, then on more, and hands the
-best plans to the schedule's refinement. Effort is counted in work, never in seconds, so a search
-that ends before the time limit always ends the same way.
+best plans to the schedule's refinement. That also lets the tree change in time, if it may.
 """
 
 import math
@@ -14,107 +13,120 @@ from itertools import cycle
 import numpy as np
 
 from opt_models.arrays import Flags
+from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.heuristics import tuning
+from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.refine import refine
-from opt_models.heuristics.search.annealer import Annealer, Found
-from opt_models.heuristics.search.view import View, switching_bias, timeless
+from opt_models.heuristics.search.annealer import Annealer, Candidate
+from opt_models.heuristics.search.reduced import ReducedHorizon, switching_bias, timeless
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, baseline, install
 from opt_models.problem.reduction import reduce_periods
+from opt_models.runtime.threads import thread_count
 from opt_models.topology.trees import count_loops, nearest_tree
 
-_FEW_PERIODS = 4
-_MANY_PERIODS = 96
-_MANY_BUS_PERIODS = 50_000
-_WINDOWS = 5  # groups of like periods that get a tree of their own
-_CHAINS = 2  # fixed, so that the plan does not depend on the machine
-_WORK_A_SECOND = 7e6  # that one chain may spend, for each second of the time limit
-_EFFORT = 150  # moves for each decision, in the first round
-_SLOWEST = 8  # times that effort, in later rounds
-# Starting temperatures. A molten run forgets its start and may fall into a narrow basin that slow
-# cooling passes over; a warm one polishes the best state so far.
-_MOLTEN, _HOT, _WARM = 2.0, 0.15, 0.02
-_EXPLORING = _HOT, _MOLTEN, _WARM, _MOLTEN
+_EXPLORING = tuning.HOT, tuning.RESTART, tuning.WARM, tuning.RESTART
 
 
 def search(incumbent: Incumbent, briefly: bool = False) -> None:
-    """Offer the incumbent the best plans that annealing and refinement find."""
+    """Offer the best plans that annealing and refinement find."""
     problem = incumbent.problem
-    start = starting_plan(problem)
-    incumbent.enter(start)
-    switching = problem.switches_tree
-    if briefly or (problem.siting is None and (switching or count_loops(problem) == 0)):
-        plans = _anneal_once(incumbent, start)  # it only has to seed what follows
-    else:
-        plans = _anneal_thoroughly(incumbent, start)
-    trees = [plan.closed[:, 0] for plan in [*plans, start]]
-    refine(incumbent, plans[0], [*trees, *window_trees(incumbent, plans[0])] if switching else ())
-    for plan in plans[1:] if not switching or problem.siting else ():
-        if not incumbent.clock.expired:
-            _offer_rival(incumbent, plan)
+    start = incumbent.enter(starting_plan(problem)).plan
+    if len(problem.storage):  # the annealer holds batteries still, so they are scheduled first
+        start = incumbent.enter(optimise_dispatch(problem, start, incumbent.clock)).plan
+    loops = count_loops(problem)
+    is_small = loops == 0 or (problem.switches_tree and loops <= tuning.FEW_LOOPS)
+    if briefly or (is_small and problem.siting is None):
+        _schedule(incumbent, _anneal_once(incumbent, start), start)
+        if briefly or incumbent.best is not None:
+            return
+    if not problem.switches_tree:
+        _search_one_tree(incumbent, start)
+        return
+    single = Incumbent(problem.under_one_tree(), incumbent.gap, incumbent.clock, incumbent.keep)
+    single.enter(start)
+    _search_one_tree(single, start)  # so a tree for each period is never the dearer plan
+    _schedule(incumbent, [incumbent.enter(entry.plan).plan for entry in single.entries], start)
 
 
 def starting_plan(problem: Problem) -> Plan:
     """The plan that changes nothing, or as little as makes a tree."""
-    closed = np.repeat(nearest_tree(problem)[:, None], problem.periods, axis=1)
-    return replace(baseline(problem), closed=closed)
+    return replace(baseline(problem), closed=held(nearest_tree(problem), problem.periods))
 
 
 def window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
     """For each group of like periods, the trees worth leaving the plan's for, and coming back."""
     first_steps = plan.steps_on[len(incumbent.problem.banks) :, 0].tolist()
     problem = install(incumbent.problem, plan.new_banks, first_steps)
-    periods, hours, _ = reduce_periods(problem, _WINDOWS)
+    periods, hours, _ = reduce_periods(problem, tuning.WINDOWS)
     hours = np.maximum(hours, np.median(hours))  # an extreme period has neighbours much like it
     bias = 1.5 * switching_bias(incumbent, plan.closed[:, 0])
-    trees = []
+    work, trees = _budget(incumbent) / len(periods) / 3, []
     for k in range(len(periods)):
         if not incumbent.clock.expired:
             window = timeless(problem.take(periods[k, None], hours[k, None]))
             start = replace(plan.take(periods[k, None]), new_banks=())
             annealer = Annealer(window, start, bias, 0.0, seed=k, keep=2)
-            annealer.cool(
-                _EFFORT / 2, _HOT / 3, _budget(incumbent) / len(periods) / 3, incumbent.clock
-            )
+            annealer.cool(tuning.MOVES_A_DECISION / 2, tuning.HOT / 3, work, incumbent.clock)
             trees += [found.plan.closed[:, 0] for found in annealer.found()]
     return trees
 
 
-def _offer_rival(incumbent: Incumbent, plan: Plan) -> None:
+def _search_one_tree(incumbent: Incumbent, start: Plan) -> None:
     """A runner-up is refined too if that is quick, or if nothing better is within limits."""
-    problem = incumbent.problem
-    size = problem.periods * len(problem.network.buses)
-    exact = problem.periods <= _MANY_PERIODS and not problem.generators.dispatchable.any()
-    if (not exact and size <= _MANY_BUS_PERIODS / 10) or incumbent.best is None:
-        refine(incumbent, plan)
-    else:
-        incumbent.enter(plan)
+    problem, plans = incumbent.problem, _anneal_thoroughly(incumbent, start)
+    size, dispatching = problem.periods * len(problem.network.buses), has_dispatch(problem)
+    exchanging = count_loops(problem) and (problem.periods > 1 or len(problem.storage))
+    quick = exchanging and size <= tuning.MANY_BUS_PERIODS
+    refine(incumbent, plans[0], [plan.closed[:, 0] for plan in plans] if quick else ())
+    exact = problem.periods <= tuning.MANY_PERIODS and not dispatching
+    worthwhile = not (exact or len(problem.storage)) and size <= tuning.MANY_BUS_PERIODS / 10
+    for plan in plans[1:]:
+        if incumbent.clock.expired:
+            return
+        if worthwhile or incumbent.best is None:
+            refine(incumbent, plan)
+        else:
+            incumbent.enter(plan)
+
+
+def _schedule(incumbent: Incumbent, plans: Sequence[Plan], start: Plan) -> None:
+    """Refine the first plan. Under `per_period`, the others lend their trees."""
+    if incumbent.problem.switches_tree:
+        trees = [plan.closed[:, 0] for plan in [*plans, start]]
+        refine(incumbent, plans[0], [*trees, *window_trees(incumbent, plans[0])])
+        return
+    refine(incumbent, plans[0])
+    for plan in plans[1:]:
+        if not incumbent.clock.expired:
+            incumbent.enter(plan)
 
 
 def _anneal_once(incumbent: Incumbent, start: Plan) -> list[Plan]:
-    view = View(incumbent, _FEW_PERIODS)
-    annealer = view.annealer(start.take(view.periods), seed=0)
-    annealer.cool(_EFFORT, _HOT, _budget(incumbent) / 2, incumbent.clock)
-    return view.plans(annealer.found())
+    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
+    annealer = reduced.annealer(start, seed=0)
+    annealer.cool(tuning.MOVES_A_DECISION, tuning.HOT, _budget(incumbent) / 2, incumbent.clock)
+    return reduced.plans(annealer.found())
 
 
 def _anneal_thoroughly(incumbent: Incumbent, start: Plan) -> list[Plan]:
     problem, budget = incumbent.problem, _budget(incumbent)
-    view = View(incumbent, _FEW_PERIODS)
-    if view.is_whole:
-        return view.plans(_rounds(incumbent, view, [start], _EXPLORING, budget))
-    plans = view.plans(_rounds(incumbent, view, [start], _EXPLORING, budget / 2))
-    many = max(min(_MANY_PERIODS, _MANY_BUS_PERIODS // len(problem.network.buses)), 6)
+    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
+    if reduced.is_whole:
+        return reduced.plans(_rounds(reduced, [start], _EXPLORING, budget))
+    plans = reduced.plans(_rounds(reduced, [start], _EXPLORING, budget / 2))
+    many = min(tuning.MANY_PERIODS, tuning.MANY_BUS_PERIODS // len(problem.network.buses))
     missed = np.empty(0, np.int64)
     for attempt in range(4):
-        view = View(incumbent, many, missed)
-        found = _rounds(incumbent, view, plans, [_WARM], budget / 3 / 2**attempt)
-        plans = view.plans(found)
+        reduced = ReducedHorizon(incumbent, start, max(many, 6), missed)
+        found = _rounds(reduced, plans, [tuning.WARM], budget / 3 / 2**attempt)
+        plans = reduced.plans(found)
         if found[0].excess or incumbent.clock.expired:
             break
-        broken = incumbent.offer(plans[0]).violations  # in periods that the view left out
+        broken = incumbent.offer(plans[0]).violations  # in periods that were left out
         worst = broken.period[np.argsort(-broken.excess, kind="stable")]
-        worst = worst[~np.isin(worst, view.periods)]
+        worst = worst[~np.isin(worst, reduced.periods)]
         if len(worst) == 0:
             break
         missed = np.union1d(missed, list(dict.fromkeys(worst.tolist()))[:4])
@@ -122,44 +134,45 @@ def _anneal_thoroughly(incumbent: Incumbent, start: Plan) -> list[Plan]:
 
 
 def _rounds(
-    incumbent: Incumbent, view: View, starts: Sequence[Plan], heats: Sequence[float], budget: float
-) -> list[Found]:
+    reduced: ReducedHorizon, starts: Sequence[Plan], temperatures: Sequence[float], budget: float
+) -> list[Candidate]:
     """Cool the chains again and again, ever more slowly, until they stop improving."""
-    clock = incumbent.clock
-    chains = [view.annealer(starts[k % len(starts)].take(view.periods), k) for k in range(_CHAINS)]
+    incumbent, clock = reduced.incumbent, reduced.incumbent.clock
+    chains = [reduced.annealer(starts[k % len(starts)], k) for k in range(tuning.CHAINS)]
     stalled, record = 0, (math.inf, math.inf)
-    with ThreadPoolExecutor(_CHAINS) as pool:
-        for done, hottest in enumerate(cycle(heats)):
+    with ThreadPoolExecutor(min(tuning.CHAINS, thread_count())) as pool:
+        for done, hottest in enumerate(cycle(temperatures)):
             left = budget - max(chain.work for chain in chains)
-            if left < budget / 20 or clock.expired or stalled >= _patience(chains):
+            if left < budget / 20 or clock.expired or stalled >= _patience(chains, clock.limit_s):
                 break
-            for chain in chains if hottest <= _WARM else ():
+            for chain in chains if hottest <= tuning.WARM else ():
                 chain.restart(chain.found(1)[0].plan)
-            effort = _EFFORT * min(1 + done, _SLOWEST if hottest < _MOLTEN else 3)
-            work = min(left, budget / 2)
+            slowness = min(1 + done, tuning.SLOWEST if hottest < tuning.RESTART else 3)
+            effort, work = tuning.MOVES_A_DECISION * slowness, min(left, budget / 2)
             for run in [pool.submit(c.cool, effort, hottest, work, clock) for c in chains]:
                 run.result()
             best = _merge(chains, 1)[0]
             gain = record[1] - best.cost > 1e-6 * abs(best.cost) or best.excess < 0.999 * record[0]
             stalled, record = 0 if gain else stalled + 1, (best.excess, best.cost)
-            if gain and view.is_whole:
+            if gain and reduced.is_whole:
                 incumbent.enter(best.plan)
     return _merge(chains, incumbent.keep)
 
 
-def _patience(chains: Sequence[Annealer]) -> int:
-    """Rounds without gain before stopping: more for more choices, or if the chains disagree."""
+def _patience(chains: Sequence[Annealer], limit_s: float) -> float:
+    """Rounds without gain before stopping: more for more choices or time, or if chains disagree."""
     agree = math.isclose(*(chain.found(1)[0].cost for chain in chains), rel_tol=1e-6)
-    return 2 + min(int(chains[0].decisions.sum()) // 6, 10) + (0 if agree else 4)
+    spare = max(min(limit_s, tuning.LONGEST_S) / tuning.USUAL_LIMIT_S, 1)
+    return 2 + min(int(chains[0].decisions.sum()) // 6, 10) + (0 if agree else 4 * spare)
 
 
-def _merge(chains: Sequence[Annealer], most: int) -> list[Found]:
+def _merge(chains: Sequence[Annealer], most: int) -> list[Candidate]:
     everything = (found for chain in chains for found in chain.found(most))
-    distinct: dict[int, Found] = {}
+    distinct: dict[int, Candidate] = {}
     for found in sorted(everything, key=lambda found: (found.excess, found.cost)):
         distinct.setdefault(found.key, found)
     return list(distinct.values())[:most]
 
 
 def _budget(incumbent: Incumbent) -> float:
-    return _WORK_A_SECOND * min(incumbent.clock.limit_s, 600)
+    return tuning.WORK_A_SECOND * min(incumbent.clock.limit_s, tuning.LONGEST_S)

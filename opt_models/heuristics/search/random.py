@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opt_models.heuristics.search.state import State
+from opt_models.heuristics.search.state import SearchState
 from opt_models.runtime.jit import step
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -19,12 +19,12 @@ def scramble(number: int | np.uint64) -> int:
 
 
 @step
-def uniform(state: State) -> float:
+def uniform(state: SearchState) -> float:
     """In the open interval (0, 1)."""
     state.random[0] += np.uint64(1)
     return (scramble(state.random[0]) + 0.5) * 2.0**-52
 
 
 @step
-def below(state: State, count: int) -> int:
+def below(state: SearchState, count: int) -> int:
     return int(uniform(state) * count)

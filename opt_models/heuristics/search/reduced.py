@@ -8,20 +8,24 @@ import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.evaluation.incumbent import Incumbent
-from opt_models.heuristics.search.annealer import Annealer, Found
+from opt_models.heuristics import tuning
+from opt_models.heuristics.search.annealer import Annealer, Candidate
 from opt_models.problem import Operations, Problem
 from opt_models.problem.plan import Plan, baseline
-from opt_models.problem.reduction import reduce_periods
+from opt_models.problem.reduction import matched_weights, reduce_periods
 from opt_models.topology.trees import count_loops
 
-_NUDGE = 1e-6  # of the cost, added to each operation so that none is made for nothing
 
+class ReducedHorizon:
+    """The problem on representative periods, each priced as the periods that it stands for.
 
-class View:
-    """The problem on representative periods, each priced as the periods that it stands for."""
+    Batteries do as in `base` throughout.
+    """
 
-    def __init__(self, incumbent: Incumbent, count: int, also: Ints | None = None) -> None:
-        self.incumbent, whole = incumbent, incumbent.problem
+    def __init__(
+        self, incumbent: Incumbent, base: Plan, count: int, also: Ints | None = None
+    ) -> None:
+        self.incumbent, self.base, whole = incumbent, base, incumbent.problem
         periods, _, labels = reduce_periods(whole, count)
         stand_in = periods[labels]
         if also is not None:
@@ -31,15 +35,16 @@ class View:
         self.is_whole = len(self.periods) == whole.periods
         if not self.is_whole:
             hours = np.bincount(self.labels, whole.hours).astype(float)
-            price = np.bincount(self.labels, whole.loss_weight) / np.maximum(hours, 1e-12)
+            price = matched_weights(whole, self.periods, self.labels) / np.maximum(hours, 1e-12)
             self.problem = replace(timeless(whole.take(self.periods, hours)), price_per_kwh=price)
 
     def annealer(self, start: Plan, seed: int) -> Annealer:
-        incumbent = self.incumbent
+        """`start` is over the whole horizon."""
+        incumbent, start = self.incumbent, start.take(self.periods)
         bias = switching_bias(incumbent, self.problem.network.branches.closed)
         return Annealer(self.problem, start, bias, _nudge(incumbent), seed, incumbent.keep)
 
-    def plans(self, found: Sequence[Found]) -> list[Plan]:
+    def plans(self, found: Sequence[Candidate]) -> list[Plan]:
         """Over the whole horizon: each period does as the one that stands for it."""
         if self.is_whole:
             return [each.plan for each in found]
@@ -49,17 +54,20 @@ class View:
         whole, plan = self.incumbent.problem, plan.take(self.labels)
         units, fallback = whole.generators, baseline(whole)
         p_kw = np.minimum(plan.p_kw, units.p_kw)
-        reach = p_kw * units.max_q_per_p[:, None]
-        q_kvar = np.clip(plan.q_kvar, -reach, reach)
-        allowed = (units.q_min_kvar[:, None] <= q_kvar) & (q_kvar <= units.q_max_kvar[:, None])
-        follows = units.dispatchable[:, None] & allowed
+        q_low, q_high = units.q_range(p_kw)
+        q_kvar, follows = (
+            plan.q_kvar.clip(q_low, q_high),
+            units.dispatchable[:, None] & (q_low <= q_high),
+        )
         rules, steps_on, tap = whole.operations, plan.steps_on, plan.tap
         # Labels flicker, which could pass a limit on operations; refinement then starts from rest.
         if math.isfinite(rules.max_bank):
             steps_on = np.repeat(steps_on.max(1, keepdims=True), whole.periods, axis=1)
             steps_on[: len(whole.banks)] = fallback.steps_on
         return replace(
-            plan,
+            self.base,
+            closed=plan.closed,
+            new_banks=plan.new_banks,
             steps_on=steps_on,
             tap=fallback.tap if math.isfinite(rules.max_tap) else tap,
             p_kw=np.where(follows, p_kw, fallback.p_kw),
@@ -83,5 +91,7 @@ def switching_bias(incumbent: Incumbent, reference: Flags) -> Floats:
 
 
 def _nudge(incumbent: Incumbent) -> float:
-    cost = incumbent.entries[0].cost
-    return _NUDGE * abs(cost) / (count_loops(incumbent.problem) + 1) if math.isfinite(cost) else 0.0
+    """A share of what the losses cost, which is the size of what moves can gain."""
+    problem, loss_kwh = incumbent.problem, incumbent.entries[0].loss_kwh
+    cost = loss_kwh * float(abs(problem.loss_weight).sum() / problem.hours.sum())
+    return tuning.NUDGE * cost / (count_loops(problem) + 1) if math.isfinite(cost) else 0.0
