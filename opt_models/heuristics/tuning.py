@@ -34,6 +34,7 @@ MISLED_SHARE = 0.4  # the same, where limits or the loads' response to voltage m
 
 # Scheduling
 ROUNDS = 30  # of trees, devices and dispatch in turn; two or three are usual
+CLEAR_GAIN = 1e-5  # of the cost: a round that gains less is the last
 MOST_SETTINGS = 400  # of the devices that are rescheduled together
 MOST_PAIRS = 24  # of a tap and a bank from different groups
 MOST_STATES = 2e7  # over all periods, in one dynamic programme: about 200 MB
@@ -46,7 +47,7 @@ COUPLED_PASSES = 14  # dynamic programmes spent on a peak charge, or on rules th
 
 # Dispatch
 DISPATCH_ITERATIONS = 60
-DISPATCH_GAIN = 2e-7  # of the running cost: a step that promises less ends the iteration
+DISPATCH_SETTLES = 15  # from this iteration on, steps shrink fast, and the model's error with them
 DISPATCH_PERIODS = 48  # solved together when nothing links them; more only slow the simplex
 WATCHED_LIMITS = 25  # added to the linear programme for each period and iteration, tightest first
 MOST_BINARIES = 120  # for keeping batteries from charging and discharging at once

@@ -5,9 +5,10 @@ one batch of perturbed power flows, and solves a linear programme over the horiz
 limits. A variable's limit halves when it turns back, which is how the curvature of losses is felt.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from opt_models.arrays import Flags, Floats
 from opt_models.evaluation import evaluate
 from opt_models.features import Feature
 from opt_models.heuristics import tuning
@@ -22,32 +23,47 @@ def has_dispatch(problem: Problem) -> bool:
     return not problem.features.isdisjoint({Feature.DISPATCH, Feature.STORAGE})
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How far the dispatch looks, and how exactly it ends."""
+
+    first_reach: float  # the first move limit, as a share of each variable's range
+    shrink: float  # of all move limits in each iteration
+    least_gain: float  # of the running cost: a step that promises less is the last
+    hold_storage: bool = False  # batteries keep their active power
+
+
+THOROUGH = Effort(1.0, 0.9, 2e-7)
+NEARBY = Effort(0.2, 0.85, 5e-7)  # from a dispatch that suited a similar plan
+ROUGH = Effort(0.5, 0.6, 1e-4, hold_storage=True)  # to rank options, period by period
+
+
 def optimise_dispatch(
-    problem: Problem, plan: Plan, clock: Clock, *, hold_storage: bool = False
+    problem: Problem, plan: Plan, clock: Clock, effort: Effort = THOROUGH
 ) -> Plan:
-    """The plan never comes back worse. With `hold_storage`, batteries keep their active power."""
+    """The plan never comes back worse."""
     if not has_dispatch(problem):
         return plan
     if problem.features & _LINKS or problem.periods <= tuning.DISPATCH_PERIODS:
-        return _iterate(problem, plan, clock, hold_storage)
+        return _iterate(problem, plan, clock, effort)
     parts = np.array_split(np.arange(problem.periods), problem.periods // tuning.DISPATCH_PERIODS)
-    return in_sequence([_iterate(problem.take(p), plan.take(p), clock, True) for p in parts])
+    return in_sequence([_iterate(problem.take(p), plan.take(p), clock, effort) for p in parts])
 
 
-def _iterate(problem: Problem, plan: Plan, clock: Clock, hold_storage: bool) -> Plan:
+def _iterate(problem: Problem, plan: Plan, clock: Clock, effort: Effort) -> Plan:
     from opt_models.heuristics.dispatch.programme import StepProgramme  # few studies need HiGHS
     from opt_models.heuristics.dispatch.sensitivities import Prober
     from opt_models.heuristics.dispatch.setpoints import Setpoints
 
     if clock.expired:
         return plan
-    setpoints = Setpoints(problem, plan, hold_storage)
+    setpoints = Setpoints(problem, plan, effort.hold_storage)
     checked = evaluate(problem, plan)
     best, record = plan, (checked.violations.total_excess, checked.cost.total)
     if not setpoints.span.any():
         return plan if checked.feasible else setpoints.plan(setpoints.low)
     prober, programme = Prober(problem, setpoints), StepProgramme(problem, setpoints, clock)
-    x, reach = setpoints.within_limits(setpoints.given), setpoints.span
+    x, reach = setpoints.within_limits(setpoints.given), effort.first_reach * setpoints.span
     last = np.zeros(x.shape)
     for iteration in range(tuning.DISPATCH_ITERATIONS):
         model = prober.linearise(x, reach, clock)
@@ -58,16 +74,12 @@ def _iterate(problem: Problem, plan: Plan, clock: Clock, hold_storage: bool) -> 
         checked = evaluate(problem, trial := setpoints.plan(moved))
         if (rank := (checked.violations.total_excess, checked.cost.total)) < record:
             best, record = trial, rank
-        if step.gain <= tuning.DISPATCH_GAIN * model.scale and rank[0] <= record[0]:
+        if step.gain <= effort.least_gain * model.scale and rank[0] <= record[0]:
             break
         change = np.where(checked.flow.solved | ~model.solved, moved - x, 0)
-        reach = _next_reach(reach, change, last, iteration, ~checked.flow.solved)
+        turned, held_back = change * last < 0, abs(change) > 0.99 * reach
+        reach = reach * np.where(turned | ~checked.flow.solved, 0.5, np.where(held_back, 1.2, 1))
+        reach *= effort.shrink if iteration < tuning.DISPATCH_SETTLES else min(effort.shrink, 0.7)
+        reach = np.minimum(reach, setpoints.span)
         x, last = x + change, np.where(change == 0, last, change)
     return best
-
-
-def _next_reach(reach: Floats, change: Floats, last: Floats, done: int, failed: Flags) -> Floats:
-    """Later on all limits shrink, so that the error of the linear model dies away."""
-    turned, held_back = change * last < 0, abs(change) > 0.99 * reach
-    factor = np.where(turned | failed, 0.5, np.where(held_back & (done > 2), 1.2, 1.0))
-    return np.asarray(reach * factor * (0.9 if done < 15 else 0.7))

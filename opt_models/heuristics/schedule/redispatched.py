@@ -11,7 +11,7 @@ import numpy as np
 
 from opt_models.arrays import Flags
 from opt_models.devices.base import held
-from opt_models.heuristics.dispatch import optimise_dispatch
+from opt_models.heuristics.dispatch import ROUGH, optimise_dispatch
 from opt_models.heuristics.schedule.block import Pricer, SteppedDevice, distinct_trees, tree_axis
 from opt_models.heuristics.schedule.coupling import best_sequence
 from opt_models.heuristics.schedule.sequence import Axis
@@ -38,7 +38,7 @@ def levels_with_dispatch(pricer: Pricer, plan: Plan, device: SteppedDevice) -> P
 
 def _mixed(pricer: Pricer, options: list[Plan], axis: Axis) -> Plan | None:
     problem, clock, tables = pricer.problem, pricer.clock, []
-    options = [optimise_dispatch(problem, plan, clock, hold_storage=True) for plan in options]
+    options = [optimise_dispatch(problem, plan, clock, ROUGH) for plan in options]
     for plan in options:
         if (table := pricer.table(plan, None, [])) is None:
             return None

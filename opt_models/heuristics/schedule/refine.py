@@ -10,7 +10,7 @@ from opt_models.arrays import Flags
 from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
 from opt_models.heuristics import tuning
-from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
+from opt_models.heuristics.dispatch import NEARBY, THOROUGH, has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.block import (
     Pricer,
     SteppedDevice,
@@ -61,7 +61,9 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
 def _dispatched(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
     if plan.same_as(best.plan):
         return best
-    return _better(incumbent, best, optimise_dispatch(incumbent.problem, plan, incumbent.clock))
+    effort = NEARBY if best.feasible and len(incumbent.problem.storage) else THOROUGH
+    plan = optimise_dispatch(incumbent.problem, plan, incumbent.clock, effort)
+    return _better(incumbent, best, plan)
 
 
 def _better(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
@@ -72,7 +74,9 @@ def _better(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
 
 
 def _clearly_beats(new: CheckedPlan, old: CheckedPlan) -> bool:
-    return new.excess < old.excess or new.cost < old.cost - 1e-7 * abs(old.cost)
+    return new.excess < 0.999 * old.excess or new.cost < old.cost - tuning.CLEAR_GAIN * abs(
+        old.cost
+    )
 
 
 def _retree(pricer: Pricer, plan: Plan, pool: Flags, settings: int) -> tuple[Plan, Flags | None]:
