@@ -42,7 +42,7 @@ MOST_PRICED = 2e8  # bus-points for one dynamic programme: a few seconds
 MOST_TREES = 400  # in one dynamic programme, whose steps grow with their square
 SHORTLIST = 8  # trees that are rescheduled together with devices, or more if they are cheap
 CHEAP_WORK = 2e5
-MOST_REDISPATCHED = 200  # periods, for trying each tree or tap with its own dispatch
+MOST_REDISPATCHED = 600  # units × periods, for trying each tree or tap with its own dispatch
 COUPLED_PASSES = 14  # dynamic programmes spent on a peak charge, or on rules that span periods
 
 # Dispatch

@@ -34,7 +34,7 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
     problem, clock = incumbent.problem, incumbent.clock
     pricer, devices = Pricer(problem, clock), movable_devices(problem, plan)
     groups, dispatching = _groups(problem, devices), has_dispatch(problem)
-    redispatching = dispatching and problem.periods <= tuning.MOST_REDISPATCHED
+    redispatches = _redispatches(problem, clock.limit_s)
     retreeing, pool = len(trees) > 0, np.array([*trees, plan.closed[:, 0]])
     best = _better(incumbent, incumbent.enter(plan), optimise_dispatch(problem, plan, clock))
     for _ in range(tuning.ROUNDS):
@@ -46,7 +46,8 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
             jointly = shortlist is not None and _affordable(problem, group, shortlist)
             plan = pricer.reschedule(plan, shortlist if jointly else None, group) or plan
         best = _dispatched(incumbent, best, plan)
-        if redispatching and not _clearly_beats(best, before):
+        if redispatches and not _clearly_beats(best, before):
+            redispatches -= 1
             if shortlist is not None:
                 plan = trees_with_dispatch(pricer, best.plan, shortlist[: tuning.SHORTLIST])
                 best = _dispatched(incumbent, best, plan)
@@ -56,6 +57,14 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
         if clock.expired or not repeats or not _clearly_beats(best, before):
             break
     return _better(incumbent, best, _cheapest_types(problem, best.plan))
+
+
+def _redispatches(problem: Problem, limit_s: float) -> int:
+    """How often every option may be tried with its own dispatch. The first time gains most."""
+    units = len(problem.storage) + int(problem.generators.dispatchable.sum())
+    if not 0 < units * problem.periods <= tuning.MOST_REDISPATCHED:
+        return 0
+    return max(int(min(limit_s, tuning.LONGEST_S) // tuning.USUAL_LIMIT_S), 1)
 
 
 def _dispatched(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
