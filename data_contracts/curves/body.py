@@ -1,20 +1,27 @@
 """Telling a curve's records from the titles, headers and totals around them."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
+from data_contracts.curves.blocks import with_series
 from data_contracts.curves.clocks import CLOCK, DAY_S
 from data_contracts.curves.dates import STAMP
+from data_contracts.curves.nem12 import is_nem12, nem12_body
+from data_contracts.curves.places import SERIES, UNFOLDED, Body, check_periods, lines_of
+from data_contracts.curves.turned import turned_body
+from data_contracts.curves.units import is_unit, looks_like_reading
 from data_contracts.errors import Log, refusal
 from data_contracts.names import closest, key, listed, quoted
-from data_contracts.tables.cells import looks_numeric
+from data_contracts.settings import CurveSettings
+from data_contracts.size_limits import MAX_PERIODS
 from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
 
 _SAMPLE_ROWS = 2 * MAX_TITLE_ROWS
 _MAX_HEADER_ROWS = 4
 _TIME_TITLE = re.compile(r"(^|_)(time|timestamp|datetime|date|epoch|unix|hour|he)(_|$)")
+_PART_OF_A_STAMP = re.compile(r"^(time|timestamp|datetime|period|year|month|day|hour|minute)$")
 _SUMMARY = r"(?i)^\W*(\w+ )?((sub)?total|sum|gesamt|average|mean|avg|max|min|peak|count)"
 _TOTAL = r"(?i)^((grand )?totals?|sum|summe|suma|gesamt):?$"
 _UNIX_S = (3e8, 5e9)
@@ -22,30 +29,36 @@ _SPREADSHEET_DAYS = (20_000, 80_000)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 
 
-@dataclass(frozen=True, eq=False)
-class Body:
-    """The records, each column's `titles` from the top, and the `anchor` column of stamps."""
-
-    grid: Grid
-    titles: dict[str, tuple[str, ...]]
-    anchor: str
-    header_row: int | None
-    is_named: bool = False
-
-    def title(self, place: str) -> str:
-        return self.titles[place][0] if self.titles[place] else self.numbered(place)
-
-    def numbered(self, place: str) -> str:
-        return f"column {list(self.titles).index(place) + 1}"
-
-    def titled(self, pattern: str) -> list[str]:
-        """The columns with a title whose key matches."""
-        return [p for p, ts in self.titles.items() if any(re.search(pattern, key(t)) for t in ts)]
-
-
-def find_body(grid: Grid, log: Log) -> Body:
+def find_body(grid: Grid, form: CurveSettings, wanted: set[str], log: Log) -> Body:
+    """`wanted` has the keys of the columns and series that the study asks for."""
     if not len(grid):
         raise refusal(grid.file, "the table is empty")
+    if is_nem12(grid):
+        return nem12_body(grid, form.timezone)
+    _count_periods(grid)
+    body = _found(grid, wanted, log)
+    if SERIES in body.titles and UNFOLDED not in body.titles and form.duplicates == "first":
+        names = [key(name) for name in body.grid.cells[SERIES].unique()]
+        if not any(part in name for name in names for part in map(key, form.columns.values())):
+            titles = {place: body.titles[place] for place in body.titles if place != SERIES}
+            records = replace(body.grid, cells=body.grid.cells.drop(SERIES))
+            return replace(body, grid=records, titles=titles)  # the first block is meant
+    return body
+
+
+def _count_periods(grid: Grid) -> None:
+    """Before any stamp is read. A long table has more records than periods."""
+    if len(grid) <= MAX_PERIODS + _SAMPLE_ROWS:
+        return
+    sample = grid.cells[MAX_TITLE_ROWS:_SAMPLE_ROWS]
+    places = [c.name for c in sample if c.str.contains(f"{STAMP}|{CLOCK}").any()]
+    titles = grid.cells.head(MAX_TITLE_ROWS)
+    places += [c.name for c in titles if any(_PART_OF_A_STAMP.search(key(t or "")) for t in c)]
+    if places:
+        check_periods(grid.file, grid.cells.select(*dict.fromkeys(places))[1:].n_unique())
+
+
+def _found(grid: Grid, wanted: set[str], log: Log) -> Body:
     top = [[key(cell or "") for cell in row] for row in grid.cells.head(MAX_TITLE_ROWS).rows()]
     for index, keys in enumerate(top):
         if "period" in keys and "hours" in keys:
@@ -54,6 +67,7 @@ def find_body(grid: Grid, log: Log) -> Body:
     if body := (
         _stamped(grid, STAMP, log)
         or _stamped(_with_dates_spelt_out(grid, top), STAMP, log)
+        or turned_body(grid, wanted)
         or _stamped(grid, CLOCK, log)
     ):
         return body
@@ -70,6 +84,11 @@ def _under_header(grid: Grid, index: int, anchor: int) -> Body:
         place: (title,) if title else () for place, title in header.items()
     }
     records = grid.below(index)
+    for row in grid.cells[index + 1 : index + 2].to_dicts():
+        cells = pl.Series(list(row.values()), dtype=pl.String)
+        if any(map(is_unit, cells.drop_nulls())) and not looks_like_reading(cells).any():
+            titles = {p: (*titles[p], row[p]) if row[p] else titles[p] for p in titles}
+            records = records.where(records.rows > grid.rows[index + 1])
     if not len(records):
         raise refusal(grid.file, "the table has no periods below its header", grid.rows[index])
     return Body(records, titles, grid.cells.columns[anchor], grid.rows[index])
@@ -112,28 +131,39 @@ def _stamped(grid: Grid, pattern: str, log: Log) -> Body | None:
     records = grid.where(kept)
     header = _header(grid, start, anchor, grid.where(kept & has_number))
     titles = {cells.name: tuple(cells.drop_nulls()) for cells in header}
-    return Body(records, titles, anchor, grid.rows[start - header.height] if len(header) else None)
+    header_row = grid.rows[start - header.height] if len(header) else None
+    notes = lines_of(grid.cells[: start - header.height][-MAX_TITLE_ROWS:])
+    headings = grid.where(~kept & ~(is_summary & has_number))
+    return with_series(Body(records, titles, anchor, header_row, notes=notes), headings)
 
 
 def _has_number(cells: pl.DataFrame, height: int) -> pl.Series:
     found = pl.repeat(False, height, eager=True)
     for column in reversed(cells.get_columns()):
         rest = (~found).arg_true()
-        found.scatter(rest, looks_numeric(column.gather(rest)))
+        found.scatter(rest, looks_like_reading(column.gather(rest)))
     return found
 
 
 def _header(grid: Grid, start: int, anchor: str, numbered: Grid) -> pl.DataFrame:
     """The rows just above the records that title their columns of numbers."""
     in_use = [
-        c.name for c in numbered.cells if c.name != anchor and looks_numeric(c[:_SAMPLE_ROWS]).any()
+        c.name
+        for c in numbered.cells
+        if c.name != anchor and looks_like_reading(c[:_SAMPLE_ROWS]).any()
     ]
-    height = 0
+    height, has_names = 0, False
     while height < min(start, _MAX_HEADER_ROWS):
         row = grid.cells.row(start - height - 1, named=True)
         titled = sum(row[place] is not None for place in in_use)
-        if not titled or titled < len(in_use) / (1 if height else 3):
+        are_units = any(is_unit(row[place] or "") for place in in_use) and not height
+        is_a_note = (
+            height and pl.Series(list(row.values()), dtype=pl.String).str.contains(STAMP).any()
+        )
+        least = len(in_use) / (1 if has_names else 3)
+        if not are_units and (not titled or titled < least or is_a_note):
             break
+        has_names = has_names or not are_units or titled == len(in_use)
         height += 1
     return grid.cells.slice(start - height, height)
 
@@ -167,6 +197,8 @@ def _counted_dates(cells: pl.Series) -> pl.Series | None:
 
 
 def _why_no_periods(grid: Grid, top: list[list[str]]) -> tuple[str, int, str | None]:
+    if {"period", "hours"} <= {keys[0] for keys in top}:
+        return "the periods run along rows; transpose the table, to a row each", grid.rows[0], None
     for index, keys in enumerate(top):
         row = grid.rows[index]
         for present, absent in (("period", "hours"), ("hours", "period")):

@@ -3,28 +3,12 @@
 import polars as pl
 from polars import col
 
-from data_contracts.curves.series import mentions_power
 from data_contracts.curves.values import Curve
 from data_contracts.errors import Log
 from data_contracts.feeder import Feeder
 from data_contracts.load_models import SHARE_ROUNDING
 from data_contracts.names import key, quoted
 from data_contracts.settings import Settings
-
-_HIGHEST_MULTIPLIER = 5.0
-_HIGHEST_IF_TITLED_AS_POWER = 1.5
-
-
-def check_scale(file: str, curve: Curve, values: pl.DataFrame, log: Log) -> None:
-    """`values` has the `row` of each period and a column for each curve."""
-    peak = values.select("row", size=col(curve.value).abs()).top_k(1, by="size").row(0, named=True)
-    most = _HIGHEST_IF_TITLED_AS_POWER if mentions_power(curve.title) else _HIGHEST_MULTIPLIER
-    if (peak["size"] or 0) > most:
-        cause = (
-            f"profile {quoted(curve.name)} reaches {peak['size']:,.6g} times the nominal power, so "
-            'it looks like a curve left in MW, kW or percent; set scale = "peak" in [curves]'
-        )
-        log.warn(file, peak["row"], curve.title, cause)
 
 
 def check_availability(

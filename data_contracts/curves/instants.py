@@ -26,10 +26,12 @@ def with_instants(records: pl.DataFrame, zone: str, *, are_ends: bool) -> pl.Dat
         records = _by_zone(records, zone, are_ends)
         stated = pl.coalesce(stated, "instant")
     records = records.with_columns(instant=stated)
-    is_spare = (col("substance") == BLANK) & (pl.len().over("instant") > 1)
+    is_shared = pl.len().over("instant") > 1
+    is_spare = (col("substance") == BLANK) & is_shared
     is_spare &= col("row").cum_count().over("instant") > (col("substance") == BLANK).all().over(
         "instant"
     )
+    is_spare |= col("second_pass").fill_null(False) & (col("substance") == ZERO) & is_shared
     return records.filter(~is_spare & (col("instant").is_not_null() | (col("substance") > ZERO)))
 
 
@@ -64,6 +66,7 @@ def _seconds_into_day(are_ends: bool) -> pl.Expr:
     if not are_ends:
         return exact
     is_short = (seconds % 60 == 59) | ((seconds == DAY_S - 60) & (seconds.diff() > 60))
+    is_short |= ((seconds + 60) % 1800 == 0).all()
     return pl.when(is_short).then((seconds // 60 + 1) * 60).otherwise(exact)
 
 
@@ -78,8 +81,12 @@ def _count_through_changes(records: pl.DataFrame, zone: str) -> pl.DataFrame:
         day_s=(starts[1] - starts[0]).dt.total_seconds(),
         first_offset_s=(day - starts[0]).dt.total_seconds(),
     )
-    is_extra = (seconds > col("day_s")) & (col("substance") == BLANK)
-    records = records.filter(~is_extra)
+    end_s = seconds + col("slot_s") * (number.min() == 0)
+    is_skipped = _utc(day + _span(end_s) - _TICK, zone).is_null()
+    runs_on = (is_skipped & (col("substance") == READING)).any().over(day)
+    is_padding = (col("substance") == ZERO) & ((end_s > DAY_S) | runs_on)
+    is_extra = (end_s > col("day_s")) & ((col("substance") == BLANK) | is_padding)
+    records = records.filter(~is_extra.fill_null(False))
     is_inserted = ((number == 25) & (number.shift(-1) == number.shift() + 1)).fill_null(False)
     is_inserted &= col("slot_s") == HOUR_S
     records = records.with_columns(

@@ -6,23 +6,17 @@ from dataclasses import dataclass, replace
 import polars as pl
 from polars import col
 
-from data_contracts.curves.body import Body
-from data_contracts.curves.clocks import CLOCK, ZONE_OFFSETS_S, offset_seconds, parse_clock
+from data_contracts.curves.clocks import CLOCK, ZONE_OFFSETS_S, offset_seconds
 from data_contracts.curves.dates import DATE, STAMP
-from data_contracts.names import key
-from data_contracts.tables.cells import looks_numeric
-
-UNFOLDED = "value"
-"""The place and title of the values of a table that had a day to a row."""
+from data_contracts.curves.ends import names_an_end, says_ending
+from data_contracts.curves.places import UNFOLDED, Body, check_periods
+from data_contracts.curves.slots import find_slots, flags_of
+from data_contracts.curves.units import unit_in
 
 _HOUR_TITLE = r"(^|_)(hour|hours|hr|he|h|stunde|hora|heure|ora|uur|hourending)(_|$)"
 _NUMBER_TITLE = r"(^|_)(time|zeit|uhrzeit|period|periodo|interval|sp|settlementperiod)(_|$)"
-_END_TITLE = r"(^|_)(end|ending|to|bis|ende|fin|hasta|until|endtime|enddate)(_|$)"
-_HOUR_ENDING = r"(^|_)((hour|hr|interval|period|time)_?(ending|end)|he\d*)(_|$)"
 _MIDNIGHT = r"^(0?0:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])?$"
 _OFFSET = r"^(UTC|GMT)?[+-]\d\d:?\d\d$"
-_SLOTS_A_DAY = {24, 25, 48, 50, 96, 100, 144, 288}
-_LEAST_SLOTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +35,12 @@ class Layout:
     offset_s: int | None = None
 
 
-def find_layout(body: Body) -> Layout:
+def find_layout(body: Body, wanted: set[str]) -> Layout:
     cells = body.grid.cells
     if body.is_named:
         places = [place for place in cells.columns if place != body.anchor]
         return Layout(body, places, _stamps(body, body.anchor, cells[body.anchor], None, None))
-    dated = _mostly(body, STAMP)
+    dated = body.mostly(STAMP)
     anchor = min(dated, key=lambda place: _preference(body, place), default=body.anchor)
     others = [place for place in cells.columns if place != anchor and place not in dated]
     if not dated:
@@ -55,7 +49,7 @@ def find_layout(body: Body) -> Layout:
     day, clock = _split(cells[anchor])
     if not clock.str.contains(_MIDNIGHT).all():
         layout = _in_one_column(body, anchor, dated, others)
-    elif slots := _slots(body, others):
+    elif slots := find_slots(body, others, wanted):
         layout = _unfolded(body, anchor, day, slots, others)
     else:
         layout = _in_two_columns(body, anchor, dated, others) or _in_one_column(
@@ -64,9 +58,8 @@ def find_layout(body: Body) -> Layout:
     return _with_zone_column(replace(layout, is_dated=True))
 
 
-def _mostly(body: Body, pattern: str) -> list[str]:
-    sample = body.grid.cells.head(200)
-    return [c.name for c in sample if 2 * c.str.contains(pattern).sum() > max(c.count(), 1)]
+def _ends(body: Body) -> list[str]:
+    return [place for place, titles in body.titles.items() if names_an_end(titles)]
 
 
 def _preference(body: Body, place: str) -> tuple[bool, ...]:
@@ -76,7 +69,7 @@ def _preference(body: Body, place: str) -> tuple[bool, ...]:
         place not in body.titled("^time$"),
         cells.n_unique() == 1,
         bool(_split(cells)[1].str.contains(_MIDNIGHT).all()),
-        place in body.titled(_END_TITLE),
+        place in _ends(body),
         not cells.str.contains(r"(Z|:\d\d[+-]\d\d:?\d\d)$").any()
         and place not in body.titled("utc"),
     )
@@ -93,7 +86,7 @@ def _stamps(
     body: Body, place: str, text: pl.Series, day: pl.Series | None, clock: pl.Series | None
 ) -> pl.DataFrame:
     return body.grid.rows.to_frame().with_columns(
-        column=pl.lit(body.title(place)),
+        column=text if UNFOLDED in body.titles else pl.lit(body.title(place)),
         text=text,
         day=pl.lit(day, pl.String),
         clock=pl.lit(clock, pl.String),
@@ -104,9 +97,10 @@ def _described(layout: Layout, stamp_places: list[str]) -> Layout:
     """With what the titles of the stamp's columns say of it."""
     titles = [title for place in stamp_places for title in layout.body.titles[place]]
     utc = re.search(r"(?<![a-z])utc ?([+-]\d\d?(?::?\d\d)?)?(?![a-z])", " ".join(titles).lower())
+    has_times = not layout.stamps["clock"].head(2000).str.contains(_MIDNIGHT).all()
     return replace(
         layout,
-        says_ending=any(re.search(_HOUR_ENDING, key(title)) for title in titles),
+        says_ending=says_ending(titles, layout.body.notes, has_times=has_times),
         offset_s=offset_seconds(utc[1] or "+0") if utc else None,
     )
 
@@ -115,11 +109,11 @@ def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str])
     cells = body.grid.cells
     day, clock = _split(cells[anchor])
     is_utc = body.titled("utc")
-    for end in body.titled(_END_TITLE):
+    for end in _ends(body):
         if end in dated and end != anchor and (end in is_utc) == (anchor in is_utc):
             clock += (" - " + _split(cells[end])[1].replace("", "0:00")).fill_null("")
             break
-    places = [place for place in others if place not in _mostly(body, CLOCK)]
+    places = [place for place in others if place not in body.mostly(CLOCK)]
     return _described(
         Layout(body, places, _stamps(body, anchor, cells[anchor], day, clock)), [anchor]
     )
@@ -127,14 +121,14 @@ def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str])
 
 def _in_two_columns(body: Body, anchor: str, dated: list[str], others: list[str]) -> Layout | None:
     cells = body.grid.cells
-    zones = _mostly(body, _OFFSET)
-    numbers = [p for p in _mostly(body, r"^\D{0,5}\d") if p in others and p not in zones]
+    zones = body.mostly(_OFFSET)
+    numbers = [p for p in body.mostly(r"^\D{0,5}\d") if p in others and p not in zones]
     hours = [place for place in body.titled(_HOUR_TITLE) if place in numbers]
     counted = [place for place in body.titled(_NUMBER_TITLE) if place in numbers]
-    written = _mostly(body, CLOCK)
+    written = body.mostly(CLOCK)
     if not (candidates := written or hours or counted or _untitled_hours(body, others)):
         return None
-    time, *later = sorted(candidates, key=lambda place: place in body.titled(_END_TITLE))
+    time, *later = sorted(candidates, key=lambda place: place in _ends(body))
     clock, minutes = cells[time].fill_null("?"), body.titled("^(minute|minutes|min)$")
     if written and later:
         clock += (" - " + cells[later[0]]).fill_null("")
@@ -151,55 +145,43 @@ def _untitled_hours(body: Body, others: list[str]) -> list[str]:
     """With no header, the first column after a date that repeats, if it holds small counts."""
     dates = body.grid.cells[body.anchor]
     is_repeated = body.header_row is None and dates.n_unique() < len(dates) and len(others) > 1
-    return [p for p in others[:1] if is_repeated and p in _mostly(body, r"^\d{1,2}[A-Za-z*]?$")]
-
-
-def _slots(body: Body, others: list[str]) -> dict[str, str]:
-    """The columns that are times of day, with their clocks; none unless a day is a row."""
-    if _mostly(body, CLOCK):
-        return {}
-    if body.header_row is None:
-        numeric = [place for place in others if looks_numeric(body.grid.cells[place]).any()]
-        is_a_day = len(numeric) in _SLOTS_A_DAY
-        return {place: str(n) for n, place in enumerate(numeric, 1)} if is_a_day else {}
-    slots = {
-        place: title
-        for place in others
-        for title in body.titles[place]
-        if parse_clock(title, {}, dash_is_range=True)
-    }
-    are_written = all(re.search("[:-]", title) for title in slots.values())
-    is_a_day = len(slots) in _SLOTS_A_DAY or (are_written and len(slots) >= _LEAST_SLOTS)
-    return slots if is_a_day and not body.titled("^(hour|hour_ending|he)$") else {}
+    return [p for p in others[:1] if is_repeated and p in body.mostly(r"^\d{1,2}[A-Za-z*]?$")]
 
 
 def _unfolded(
     body: Body, anchor: str, day: pl.Series, slots: dict[str, str], others: list[str]
 ) -> Layout:
     grid = body.grid
-    labels = [place for place in others if place not in slots]
+    check_periods(grid.file, day.n_unique() * len(slots))
+    spread = {UNFOLDED: list(slots)}
+    if flags := flags_of(body, others, slots):
+        spread["flag"] = flags
+    labels = [place for place in others if place not in (*slots, *flags)]
+    lists = {name: pl.concat_list(places) for name, places in spread.items()}
+    titles = [next(reversed(body.titles[place]), clock) for place, clock in slots.items()]
     records = (
-        grid.cells.select(
-            *labels, day=day, date=anchor, row=grid.rows, value=pl.concat_list(*slots)
-        )
-        .with_columns(clock=pl.lit(list(slots.values())))
-        .explode(UNFOLDED, "clock")
+        grid.cells.select(*labels, day=day, date=anchor, row=grid.rows, **lists)
+        .with_columns(clock=pl.lit(list(slots.values())), column=pl.lit(titles))
+        .explode(*spread, "clock", "column")
     )
-    stamps = records.select(
-        "row", "day", "clock", column="clock", text=col("date") + " " + col("clock")
-    )
+    stamps = records.select("row", "day", "clock", "column", text=col("date") + " " + col("column"))
+    first = next(iter(slots))
+    units = [unit.text for title in body.titles[first] if (unit := unit_in(title))]
+    kept = {place: titles for place, titles in body.titles.items() if place not in flags}
     long = replace(
         body,
-        grid=replace(grid, cells=records.select(*labels, UNFOLDED), rows=records["row"]),
-        titles=body.titles | {UNFOLDED: (UNFOLDED,)},
+        grid=replace(grid, cells=records.select(*labels, *spread), rows=records["row"]),
+        titles=kept | {UNFOLDED: (UNFOLDED, *units)},
     )
-    layout = Layout(long, [*labels, UNFOLDED], stamps, counts_hours=False)
-    return _described(layout, [anchor, next(iter(slots))])
+    if flags:
+        long.titles["flag"] = body.titles[flags[0]]
+    layout = Layout(long, [*labels, *spread], stamps, counts_hours=False)
+    return _described(layout, [anchor, first])
 
 
 def _with_zone_column(layout: Layout) -> Layout:
     names = "|".join(name for name in ZONE_OFFSETS_S if name != "Z")
-    for place in _mostly(layout.body, rf"(?i)^({names})$|{_OFFSET}"):
+    for place in layout.body.mostly(rf"(?i)^({names})$|{_OFFSET}"):
         cells = layout.body.grid.cells[place]
         if cells.drop_nulls().str.contains(rf"(?i)^({names})$|{_OFFSET}").all():
             clock = col("clock").replace("", "0:00") + (" UTC" + cells.str.strip_prefix("UTC"))

@@ -1,13 +1,14 @@
 """A study's periods, and the profiles over them."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from data_contracts.curves.sequence import are_consecutive
+from data_contracts.curves.units import Unit
 from data_contracts.errors import Finding
 from data_contracts.names import key
 
@@ -17,13 +18,20 @@ PRICE, SOURCE_VOLTAGE = "price_per_kwh", "source_v_pu"
 _HOURS_A_YEAR = 8760.0
 
 
+class Peak(NamedTuple):
+    """If the `unit` is one of energy, the `value` is so much an hour."""
+
+    value: float
+    unit: Unit | None
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """`periods` fits `schemas.PERIODS`; its `source_v_pu` is null where each source keeps its own.
 
     `profiles` has the scaled curves that the study uses, each under `names.key` of its name.
     `faults` pairs a period with what is wrong in it, if faulty periods were to be kept.
-    `peaks` has what `scale = "peak"` divided each profile by, and the unit of that if it is known.
+    `peaks` has what `scale = "peak"` divided each profile by.
     `sequence` is None where neither the study nor the form of the table settles `is_sequence`.
     """
 
@@ -31,7 +39,7 @@ class Curves:
     profiles: pl.DataFrame
     filled_values: int = 0
     faults: tuple[tuple[int, Finding], ...] = ()
-    peaks: dict[str, tuple[float, str | None]] = field(default_factory=dict)
+    peaks: dict[str, Peak] = field(default_factory=dict)
     sequence: bool | None = None
 
     @classmethod

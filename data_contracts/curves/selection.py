@@ -1,18 +1,22 @@
 """Which curves a study needs, and where in its table each one is."""
 
+import re
+
 import polars as pl
 
 from data_contracts.curves.model import CONSTANT_PROFILE, PRICE, SOURCE_VOLTAGE
 from data_contracts.curves.series import Catalogue, Source
-from data_contracts.errors import Finding, Log
+from data_contracts.curves.units import is_price, without_unit
+from data_contracts.errors import Finding, Log, refusal
 from data_contracts.feeder import Feeder
 from data_contracts.names import NEAR_MISS, closest, did_you_mean, key, listed, quoted
 from data_contracts.schemas import DEFAULT_PROFILE
-from data_contracts.settings import Settings
+from data_contracts.settings import CurveSettings, Settings
 
 Needs = dict[str, Finding]
 """Each curve that something names, by key, and what to say if it is not there."""
 
+_PLAIN_PRICE = r"price(_[^_]{1,5})?(_per)?_[kmg]?wh"
 _SHORT_NAMES = {"price": PRICE, "source_v": SOURCE_VOLTAGE, "v_pu": SOURCE_VOLTAGE}
 
 
@@ -34,17 +38,24 @@ def profile_needs(feeder: Feeder) -> Needs:
         for name, row in firsts.rows():
             cause = f"profile {quoted(name)} is missing"
             needs[key(name)] = Finding(feeder.files[table], row, "profile", cause)
+    named = feeder.changes.filter(pl.col("column") == "profile", pl.col("value") != "none")
+    for name, row in named.select("value", "row").rows():
+        cause = f"profile {quoted(name)} is missing"
+        needs.setdefault(key(name), Finding(feeder.files["changes"], row, "value", cause))
     return needs
 
 
 def select_sources(
-    catalogue: Catalogue, needs: Needs, columns: dict[str, str], log: Log, *, needs_all: bool
+    catalogue: Catalogue, needs: Needs, form: CurveSettings, log: Log, *, needs_all: bool
 ) -> dict[str, Source]:
     """The source of each needed curve, and of each optional one that the table has."""
-    body = catalogue.layout.body
+    body, columns = catalogue.layout.body, form.columns
     optional = [PRICE, SOURCE_VOLTAGE, *(f"{name}_q" for name in needs)]
     chosen = {key(name): title for name, title in columns.items()}
-    found = {name: catalogue.find(chosen.get(name, name)) for name in (*needs, *optional, *chosen)}
+    found = {
+        name: catalogue.find(chosen.get(name, name), is_chosen=name in chosen)
+        for name in dict.fromkeys((*needs, *optional, *chosen))
+    }
     sources = {name: source for name, source in found.items() if source}
     for name in chosen.keys() - sources.keys():
         cause = f"no column or series {quoted(chosen[name])}, which `columns` gives for {name}"
@@ -57,6 +68,10 @@ def select_sources(
         for name in {PRICE, SOURCE_VOLTAGE} - sources.keys():
             if source := catalogue.beside(next(iter(sources.values())), chosen.get(name, name)):
                 sources[name] = source
+    if PRICE not in (*sources, *chosen) and (price := _price_in_a_unit(catalogue, sources, log)):
+        sources[PRICE] = price
+    for name, source in sources.items():
+        _check_single(catalogue, chosen.get(name, name), source, form, log)
     lone = _lone_series(catalogue, sources)
     if lone and DEFAULT_PROFILE in needs.keys() - sources.keys() - chosen.keys():
         sources[DEFAULT_PROFILE] = lone
@@ -71,10 +86,40 @@ def select_sources(
     return sources
 
 
+def _price_in_a_unit(catalogue: Catalogue, sources: dict[str, Source], log: Log) -> Source | None:
+    """One titled as `price_per_mwh` or `Price (ct/kWh)` is the price. Any other is pointed out."""
+    body, used = catalogue.layout.body, {source.place for source in sources.values()}
+    titles = [" ".join(body.titles[place]) for place in catalogue.numeric if place not in used]
+    prices = [name for name in catalogue.series or titles if is_price(name)]
+    plain = [name for name in prices if re.fullmatch(_PLAIN_PRICE, key(name))]
+    if len(plain) == 1:
+        return catalogue.find(plain[0])
+    if prices:
+        cause = (
+            f"not used; to use it, set columns = {{ {PRICE} = {quoted(prices[0])} }} in [curves]"
+        )
+        log.warn(body.grid.file, body.header_row, prices[0], cause)
+    return None
+
+
+def _check_single(
+    catalogue: Catalogue, name: str, source: Source, form: CurveSettings, log: Log
+) -> None:
+    if parts := catalogue.within(source):
+        body = catalogue.layout.body
+        cause = (
+            f"{quoted(name)} holds the series {listed(parts)}; in `columns`, choose one as in "
+            f"{quoted(f'{name} / {parts[0]}')}"
+        )
+        if form.duplicates == "error":
+            raise refusal(body.grid.file, cause, body.header_row)
+        log.warn(body.grid.file, body.header_row, None, cause)
+
+
 def _lone_series(catalogue: Catalogue, sources: dict[str, Source]) -> Source | None:
     body = catalogue.layout.body
     others = {sources[name].place for name in (PRICE, SOURCE_VOLTAGE) if name in sources}
-    places = [place for place in catalogue.numeric if place not in others]
+    places = [p for p in catalogue.numeric if p not in others and not catalogue.holds_money(p)]
     if catalogue.series or len(places) != 1 or key(body.title(places[0])) in _SHORT_NAMES:
         return None
     is_taken = any(source.place == places[0] for source in sources.values())
@@ -105,8 +150,15 @@ def _check_unused(
     ignored = []
     for title in (body.title(place) for place in catalogue.numeric if place not in used):
         has_own_profile = key(title).endswith("_q") and key(title)[:-2] in offered
+        if is_price(title):
+            continue
         if not has_own_profile and (meant := _near_miss(title, absent)):
             cause = f"unknown column; did you mean {meant!r}? If not, give it another name"
+            if (without_unit(title) != title and meant != PRICE) or key(title).endswith("var"):
+                cause = (
+                    f"unknown column; to use it as {meant!r}, set columns = "
+                    f"{{ {meant} = {quoted(title)} }} in [curves]. If not, give it another name"
+                )
             log.error(body.grid.file, body.header_row, title, cause)
         else:
             ignored.append(title)

@@ -21,8 +21,8 @@ def are_consecutive(names: list[str], hours: list[float]) -> bool:
     """Whether each period's hours are its length, and the next period starts where it ends."""
     if max(hours) > 24:
         return False
-    clocks = [found for name in names if (found := _CLOCK.search(name))]
-    if len(clocks) == len(names) > 1:
+    if are_times_of_day(names):
+        clocks = filter(None, map(_CLOCK.search, names))
         starts = [int(found[1]) * HOUR_S + int(found[2]) * 60 for found in clocks]
         return _follow_the_clock(starts, hours)
     if max(hours) - min(hours) <= _SLACK_S / HOUR_S:
@@ -30,6 +30,10 @@ def are_consecutive(names: list[str], hours: list[float]) -> bool:
     if any(_LEVEL.search(key(name)) for name in names):
         return False
     return sum(hours) <= _LONGEST_DAY_H or _count_up(names)
+
+
+def are_times_of_day(names: list[str]) -> bool:
+    return len(names) > 1 and all(map(_CLOCK.search, names))
 
 
 def _follow_the_clock(clocks_s: list[int], hours: list[float]) -> bool:

@@ -51,13 +51,6 @@ def with_days(records: pl.DataFrame, order: str, *, is_dated: bool) -> pl.DataFr
     return records.with_columns(midnight=day.cast(pl.Datetime("us")))
 
 
-def are_counted_from_one(records: pl.DataFrame) -> bool:
-    """Whether the clocks number a day's hours or periods 1, 2, …, so that each is an end."""
-    numbers = records.filter(col("slot_s").is_not_null())["number"]
-    seconds = records["seconds"]
-    return len(numbers) > 0 and (seconds != 0).all() and (1 in numbers or DAY_S in seconds)
-
-
 def _zone_offsets(zone: str) -> dict[str, int]:
     """Zone abbreviations; where one has several meanings, that of the study's own zone."""
     seasons = [datetime(2024, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7)]

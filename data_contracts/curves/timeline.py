@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 import polars as pl
 from polars import col
 
-from data_contracts.curves.clocks import DAY_S
 from data_contracts.curves.dates import ORDERS
+from data_contracts.curves.ends import show_ends
 from data_contracts.curves.faults import Faults
 from data_contracts.curves.instants import foreign_zone_names, with_instants
 from data_contracts.curves.layout import Layout
-from data_contracts.curves.stamps import are_counted_from_one, with_clocks, with_days
+from data_contracts.curves.stamps import with_clocks, with_days
 from data_contracts.curves.steps import with_gaps_opened, with_intervals, with_steps
+from data_contracts.curves.values import Records
 from data_contracts.errors import InputError, Log, Row, refusal
 from data_contracts.names import quoted
 from data_contracts.settings import CurveSettings
@@ -41,15 +42,20 @@ class Timeline:
     def _zone(self) -> str:
         return self.settings.timezone if self.layout.is_dated else "UTC"
 
-    def periods(self, series: list[tuple[pl.DataFrame, list[str]]]) -> pl.DataFrame:
+    def periods(self, series: list[Records]) -> pl.DataFrame:
         """A row for each period of any series, and for each that is missing from all of them."""
-        clocked = [with_clocks(records, self.layout, self._zone) for records, _ in series]
+        clocked = [with_clocks(records.table, self.layout, self._zone) for records in series]
         are_ends = self._are_ends(clocked[0])
         order = self.settings.date_order or self._date_order(clocked[0], are_ends)
         placed = [
-            self._placed(records, payload, order, are_ends)
-            for records, (_, payload) in zip(clocked, series, strict=True)
+            self._placed(table, records.payload, order, are_ends)
+            for table, records in zip(clocked, series, strict=True)
         ]
+        if len(series) > 1:
+            placed = [
+                _with_own_hours(table, own_hours(records), are_ends)
+                for table, records in zip(placed, series, strict=True)
+            ]
         timeline = with_steps(reduce(_joined, placed).sort("instant"))
         if timeline["step_s"].has_nulls():
             cause = "one stamp gives no length; add the next, or use `period` and `hours`"
@@ -57,20 +63,19 @@ class Timeline:
         self._check_size(timeline)
         if self.settings.missing == "error":
             self._report_gaps(timeline)
-        return with_intervals(with_gaps_opened(timeline), are_ends=are_ends)
+        periods = with_intervals(with_gaps_opened(timeline), are_ends=are_ends)
+        return (
+            periods.with_columns(col("hours").alias(own_hours(series[0])))
+            if len(series) == 1
+            else periods
+        )
 
     def _are_ends(self, records: pl.DataFrame) -> bool:
         if 2 * records["length_s"].count() > records.height:
             return False
         if self.settings.stamps is not None:
             return self.settings.stamps == "end"
-        if self.layout.says_ending or are_counted_from_one(records):
-            return True
-        if DAY_S in records["seconds"] and 0 not in records["seconds"]:
-            first = records.filter(col("seconds") == DAY_S).row(0, named=True)
-            cause = 'stamps are read as starts, but 24:00 suggests stamps = "end" in [curves]'
-            self.log.warn(self._file, first["row"], first["column"], cause)
-        return False
+        return self.layout.says_ending or show_ends(records, self._file, self.log)
 
     def _date_order(self, records: pl.DataFrame, are_ends: bool) -> str:
         """The order in which most dates exist, and then in which they run most smoothly."""
@@ -191,6 +196,19 @@ class Timeline:
             until=col("instant") + step * col("missing"),
         ).filter(col("missing") > 0)
         self.faults.report(gaps, _gap)
+
+
+def own_hours(records: Records) -> str:
+    """The column with the lengths of a series' intervals, which another series may subdivide."""
+    return f"hours of {records.curves[0].name if records.curves else ''}"
+
+
+def _with_own_hours(placed: pl.DataFrame, name: str, are_ends: bool) -> pl.DataFrame:
+    stepped = with_steps(placed.sort("instant"))
+    to_next = col("instant").diff().dt.total_seconds() if are_ends else col("ahead_s")
+    is_whole = (col("missing").shift() if are_ends else col("missing")) == 0
+    seconds = pl.coalesce(pl.when(is_whole).then(to_next), "step_s")
+    return stepped.select(*placed.columns, (seconds / 3600).alias(name))
 
 
 def _gap(gap: Row) -> str:

@@ -34,8 +34,16 @@ def test_the_peak_and_the_zone_are_the_forecasts_and_so_is_what_was_not_metered(
 
 def test_another_unit_is_noticed(tmp_path):
     metered = "time,load,sun\n2024-01-24 23:00Z,0.04,1\n2024-01-25 00:00Z,0.08,2"
-    _, (warning,) = read(tmp_path, metered)
-    assert "0.001 times its forecast" in warning.cause
+    assert "0.001 times its forecast" in read(tmp_path, metered)[1][-1].cause
+
+
+def test_units_that_are_stated_are_converted(tmp_path):
+    forecast = "time,load (MW),sun\n2024-01-25 00:00,4,1\n2024-01-25 01:00,8,2"
+    metered = "time,load (kWh),sun\n2024-01-25 00:00,2000,1\n2024-01-25 00:30,1000,1"
+    actuals, warnings = read(tmp_path, metered, forecast=forecast)
+    assert (actuals.profile("load").tolist(), warnings) == ([0.5, 0.25], [])
+    with pytest.raises(InputError, match=r"is in A, and its forecast in MW; in \[actuals\]"):
+        read(tmp_path, metered.replace("kWh", "A"), forecast=forecast)
 
 
 @pytest.mark.parametrize(
