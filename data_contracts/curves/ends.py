@@ -61,7 +61,7 @@ def show_ends(records: pl.DataFrame, file: str, log: Log) -> bool:
 def _fill_whole_days(records: pl.DataFrame, file: str, log: Log) -> bool:
     """From 00:15 to a midnight. Hourly stamps do that too when a day of UTC is shown in CET."""
     seconds = records["seconds"].drop_nulls()
-    if len(seconds) < 24 or records["offset_s"].count() or not records["day"].count():
+    if len(seconds) < 24 or not records["day"].count():
         return False
     if seconds[0] == 0:  # the newest may come first
         records, seconds = records.reverse(), seconds.reverse()
@@ -69,6 +69,8 @@ def _fill_whole_days(records: pl.DataFrame, file: str, log: Log) -> bool:
     if not 0 < step <= HOUR_S or (seconds[1], seconds[-1]) != (2 * step, 0):
         return False
     are_ends = step < HOUR_S
+    if not are_ends and records["offset_s"].count():
+        return False
     cause = "the stamps run from one step after midnight to a midnight, "
     cause += "so they are read as ends" if are_ends else "as ends would, but are read as starts"
     advice = '; stamps = "end" or "start" in [curves] settles it'

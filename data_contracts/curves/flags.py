@@ -24,19 +24,19 @@ _OPC_GOOD, _OPC_UNCERTAIN = 192, 64
 _MOST_KINDS = 20
 
 
-def flag_place(
+def flags_of_column(
     body: Body, flags: list[str], places: list[str], numeric: list[str], place: str
-) -> str | None:
+) -> list[str]:
     """The flags of a column: named after it, next after it, or else the table's only ones."""
 
-    def owner(flag: str) -> str | None:
+    def owner(flag: str) -> str:
         stem = re.sub(_WORDS, "", key(body.title(flag))).strip("_")
         named = (p for p in numeric if stem and f"{key(body.title(p))}_".startswith(f"{stem}_"))
         before = [p for p in places[: places.index(flag)] if p in numeric]
         is_shared = len(flags) == 1 and len(before) in (0, len(numeric))
         return next(named, place if is_shared or not before else before[-1])
 
-    return next((flag for flag in flags if flag != place and owner(flag) == place), None)
+    return [flag for flag in flags if flag != place and owner(flag) == place]
 
 
 def is_flagged_bad(grid: Grid, place: str, title: str, marks: list[str], log: Log) -> pl.Series:

@@ -15,6 +15,7 @@ from data_contracts.curves.units import unit_in
 
 _HOUR_TITLE = r"(^|_)(hour|hours|hr|he|h|stunde|hora|heure|ora|uur|hourending)(_|$)"
 _NUMBER_TITLE = r"(^|_)(time|zeit|uhrzeit|period|periodo|interval|sp|settlementperiod)(_|$)"
+_REVISION_TITLE = r"revis|updat|creat|modif|publish|issued|export|insert"
 _MIDNIGHT = r"^(0?0:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])?$"
 _OFFSET = r"^(UTC|GMT)?[+-]\d\d:?\d\d$"
 
@@ -67,6 +68,7 @@ def _preference(body: Body, place: str) -> tuple[bool, ...]:
     cells = body.grid.cells[place].head(200)
     return (
         place not in body.titled("^time$"),
+        place in body.titled(_REVISION_TITLE),
         cells.n_unique() == 1,
         bool(_split(cells)[1].str.contains(_MIDNIGHT).all()),
         place in _ends(body),

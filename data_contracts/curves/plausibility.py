@@ -17,7 +17,7 @@ Doubt = tuple[int, str]
 
 _HIGHEST_MULTIPLIER, _HIGHEST_IF_IN_A_UNIT, _LOWEST_PEAK = 5.0, 1.5, 0.01
 _ENOUGH_PERIODS = 8
-_SPIKE, _MOST_SPIKES = 3, 0.05
+_SPIKE, _SPIKE_AMONG_FEW, _MOST_SPIKES = 3, 30, 0.05
 _MOST_DROPOUTS, _NEVER_NEAR_ZERO = 0.15, 0.1
 _STUCK_H, _STUCK_PERIODS = 24, 12
 _DEAREST_KWH, _CHEAPEST_KWH, _PRICE_SPIKE = 2.0, 1e-3, 100
@@ -27,10 +27,9 @@ def check_profile(file: str, curve: Curve, table: pl.DataFrame, log: Log, *, is_
     """Of a profile as scaled. Only a load is never off, and never the same for long."""
     values = table[curve.value].fill_null(0).to_numpy()
     doubts = [_unit(curve), _size(curve, values, is_load=is_load), _sign(curve, values)]
-    if len(values) >= _ENOUGH_PERIODS:
-        doubts.append(_spike(values))
-        if is_load:
-            doubts += [_dropout(values), _stuck(table, curve)]
+    doubts.append(_spike(values))
+    if is_load and len(values) >= _ENOUGH_PERIODS:
+        doubts += [_dropout(values), _stuck(table, curve)]
     _tell(file, curve, table, doubts, log)
 
 
@@ -89,8 +88,9 @@ def _sign(curve: Curve, values: np.ndarray) -> Doubt | None:
 
 def _spike(values: np.ndarray) -> Doubt | None:
     sizes = np.sort(abs(values))[::-1][: max(2, int(_MOST_SPIKES * len(values))) + 1]
-    cliffs = np.flatnonzero((sizes[:-1] > _SPIKE * sizes[1:]) & (sizes[1:] > 0))
-    if not len(cliffs) or np.count_nonzero(values) < _ENOUGH_PERIODS:
+    times = _SPIKE if np.count_nonzero(values) >= _ENOUGH_PERIODS else _SPIKE_AMONG_FEW
+    cliffs = np.flatnonzero((sizes[:-1] > times * sizes[1:]) & (sizes[1:] > 0))
+    if not len(cliffs) or 2 * (cliffs[-1] + 1) >= np.count_nonzero(values):
         return None
     count = int(cliffs[-1]) + 1
     others = "any other" if count == 1 else f"all but {count - 1:,} more like it"
@@ -118,8 +118,8 @@ def _stuck(table: pl.DataFrame, curve: Curve) -> Doubt | None:
     if table[curve.value].n_unique() < _STUCK_PERIODS:
         return None
     runs = table.with_row_index("period").with_columns(run=value.rle_id())
-    runs = runs.filter(value != 0, value != value.min(), col(curve.mark).is_null()).group_by("run")
-    spans = runs.agg(col("period").first(), col("hours").sum(), count=pl.len())
+    runs = runs.filter(value != 0, value != value.min(), col(curve.mark).is_null())
+    spans = runs.group_by("run").agg(col("period").first(), col("hours").sum(), count=pl.len())
     stuck = spans.filter(col("hours") >= _STUCK_H, col("count") >= _STUCK_PERIODS).sort("period")
     if stuck.is_empty() or table["instant"].has_nulls():
         return None

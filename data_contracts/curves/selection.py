@@ -6,7 +6,7 @@ import polars as pl
 
 from data_contracts.curves.model import CONSTANT_PROFILE, PRICE, SOURCE_VOLTAGE
 from data_contracts.curves.series import Catalogue, Source
-from data_contracts.curves.units import is_price, without_unit
+from data_contracts.curves.units import is_price, unit_in
 from data_contracts.errors import Finding, Log, refusal
 from data_contracts.feeder import Feeder
 from data_contracts.names import NEAR_MISS, closest, did_you_mean, key, listed, quoted
@@ -150,19 +150,23 @@ def _check_unused(
     ignored = []
     for title in (body.title(place) for place in catalogue.numeric if place not in used):
         has_own_profile = key(title).endswith("_q") and key(title)[:-2] in offered
-        if is_price(title):
+        if is_price(title) and PRICE in absent:
             continue
         if not has_own_profile and (meant := _near_miss(title, absent)):
-            cause = f"unknown column; did you mean {meant!r}? If not, give it another name"
-            if (without_unit(title) != title and meant != PRICE) or key(title).endswith("var"):
-                cause = (
-                    f"unknown column; to use it as {meant!r}, set columns = "
-                    f"{{ {meant} = {quoted(title)} }} in [curves]. If not, give it another name"
-                )
+            cause = f"unknown column; {_remedy(title, meant)} If not, give it another name"
             log.error(body.grid.file, body.header_row, title, cause)
         else:
             ignored.append(title)
     return ignored
+
+
+def _remedy(title: str, meant: str) -> str:
+    """It never advises a new title that would change the unit."""
+    if meant == PRICE:
+        return f"if it is a price, put its unit in its title, as in {PRICE!r} or 'price_per_mwh'."
+    if unit_in(title):
+        return f"to use it as {meant!r}, set columns = {{ {meant} = {quoted(title)} }} in [curves]."
+    return f"did you mean {meant!r}?"
 
 
 def _near_miss(title: str, absent: list[str]) -> str | None:

@@ -155,7 +155,8 @@ class Catalogue:
     @cached_property
     def _places_by_name(self) -> list[tuple[Callable[[str], str], dict[str, list[str]]]]:
         """From the strictest spelling to the loosest, which leaves out a title's unit."""
-        body, indexes = self.layout.body, []
+        body = self.layout.body
+        indexes: list[tuple[Callable[[str], str], dict[str, list[str]]]] = []
         for spelling, trim in ((str, str), (key, str), (squashed, str), (key, without_unit)):
             index: dict[str, list[str]] = {}
             for place in self.layout.places:

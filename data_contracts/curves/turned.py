@@ -94,10 +94,8 @@ def _long(
 def _only_date(*sources: list[str] | tuple[str, ...]) -> str | None:
     """The day that the corner names, or else the lines above the table."""
     for lines in sources:
-        dates = pl.Series(lines, dtype=pl.String).str.extract_all(rf"\b(?:{DATE})\b").explode()
-        dates = [
-            text for text in dates.drop_nulls().unique() if re.search(r"\d{4}|\d[./-]\d", text)
-        ]
+        found = pl.Series(lines, dtype=pl.String).str.extract_all(rf"\b(?:{DATE})\b").explode()
+        dates = [day for day in found.drop_nulls().unique() if re.search(r"\d{4}|\d[./-]\d", day)]
         if len(dates) == 1:
             return dates[0]
     return None

@@ -79,7 +79,7 @@ def unit_in(title: str) -> Unit | None:
 def price_unit_in(title: str) -> Unit | None:
     """The unit of what is known to be a price. Its kind is foreign if it is not one of energy."""
     text = spaced(title)
-    in_cents = re.search(rf"(?<!{_LETTER})({_CENTS})(?!{_LETTER})", text) or any(
+    in_cents = bool(re.search(rf"(?<!{_LETTER})({_CENTS})(?!{_LETTER})", text)) or any(
         re.fullmatch(_SHORT_CENTS, part) for part in (*_BRACKETED.findall(text), text)
     )
     units = [found for found in _ELECTRIC.finditer(text) if found["prefix"] or found["hours"]]
@@ -88,7 +88,7 @@ def price_unit_in(title: str) -> Unit | None:
             return Unit("foreign", 1.0, title)
         return Unit("price", 0.01, title) if in_cents else None
     before = text[: energies[-1].start()]
-    in_cents = in_cents or re.search(rf"(?<!{_LETTER})({_SHORT_CENTS}) ?{_PER}? ?$", before)
+    in_cents |= bool(re.search(rf"(?<!{_LETTER})({_SHORT_CENTS}) ?{_PER}? ?$", before))
     money = 0.01 if in_cents else 0.001 if re.search(rf"\bmills ?{_PER} ?$", before) else 1.0
     return Unit("price", money / _size(energies[-1]), title)
 

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from data_contracts.curves.faults import Faults
-from data_contracts.curves.flags import flag_place, is_flagged_bad
+from data_contracts.curves.flags import flags_of_column, is_flagged_bad
 from data_contracts.curves.instants import BLANK, READING, ZERO
 from data_contracts.curves.marks import is_marked, is_overflow
 from data_contracts.curves.model import PRICE, SOURCE_VOLTAGE
@@ -123,9 +123,8 @@ def _marks(
     body, place = catalogue.layout.body, curve.source.place
     is_out = is_marked(grid.cells[place], values, form.missing_marks)
     marks = pl.repeat(None, len(grid), dtype=pl.String, eager=True).set(is_out, "")
-    if flags := flag_place(
-        body, catalogue.flags, catalogue.layout.places, catalogue.numeric, place
-    ):
+    places = catalogue.layout.places
+    for flags in flags_of_column(body, catalogue.flags, places, catalogue.numeric, place):
         is_bad = is_flagged_bad(grid, flags, body.title(flags), form.missing_marks, log)
         marks = (", flagged " + grid.cells[flags].str.head(40)).zip_with(is_bad, marks)
     overflows = is_overflow(values.set(marks.is_not_null(), None), is_price=curve.name == PRICE)
