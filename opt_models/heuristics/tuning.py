@@ -47,9 +47,14 @@ COUPLED_PASSES = 14  # dynamic programmes spent on a peak charge, or on rules th
 
 # Dispatch
 DISPATCH_ITERATIONS = 60
+DISPATCH_WORK_A_SECOND = 4e5  # for one dispatch: about an eighth of the time limit
+FEWEST_ITERATIONS = 8  # however large the problem
 DISPATCH_SETTLES = 15  # from this iteration on, steps shrink fast, and the model's error with them
 DISPATCH_PERIODS = 48  # solved together when nothing links them; more only slow the simplex
-WATCHED_LIMITS = 25  # added to the linear programme for each period and iteration, tightest first
+# A limit joins the linear programme once this share of a full step could reach it, but only so many
+# for each period and iteration. Its row is dense, so large programmes wait until it is nearly hit.
+WATCHED, WATCHED_IF_LARGE = (1.0, 25), (0.01, 4)
+LARGE_DISPATCH = 2000  # variables
 MOST_BINARIES = 120  # for keeping batteries from charging and discharging at once
 
 # Runners-up

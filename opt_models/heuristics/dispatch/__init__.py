@@ -34,6 +34,7 @@ class Effort:
 
 
 THOROUGH = Effort(1.0, 0.9, 2e-7)
+FIRST = Effort(1.0, 0.6, 1e-4)  # for a plan whose other decisions are still to be made
 NEARBY = Effort(0.2, 0.85, 5e-7)  # from a dispatch that suited a similar plan
 ROUGH = Effort(0.5, 0.6, 1e-4, hold_storage=True)  # to rank options, period by period
 
@@ -64,7 +65,10 @@ def _iterate(problem: Problem, plan: Plan, clock: Clock, effort: Effort) -> Plan
         return plan if checked.feasible else setpoints.plan(setpoints.low)
     prober, programme = Prober(problem, setpoints), StepProgramme(problem, setpoints, clock)
     x, reach = setpoints.within_limits(setpoints.given), effort.first_reach * setpoints.span
-    last = np.zeros(x.shape)
+    last, idle = np.zeros(x.shape), 0
+    work = min(clock.limit_s, tuning.LONGEST_S) * tuning.DISPATCH_WORK_A_SECOND
+    affordable = max(work / prober.work, tuning.FEWEST_ITERATIONS)
+    shrink = min(effort.shrink, (0.01 / effort.first_reach) ** (1 / affordable))
     for iteration in range(tuning.DISPATCH_ITERATIONS):
         model = prober.linearise(x, reach, clock)
         step = programme.solve(model, x, reach, exactly=iteration < 2) if model else None
@@ -74,12 +78,13 @@ def _iterate(problem: Problem, plan: Plan, clock: Clock, effort: Effort) -> Plan
         checked = evaluate(problem, trial := setpoints.plan(moved))
         if (rank := (checked.violations.total_excess, checked.cost.total)) < record:
             best, record = trial, rank
-        if step.gain <= effort.least_gain * model.scale and rank[0] <= record[0]:
+        idle = idle + 1 if step.gain <= effort.least_gain * model.scale else 0
+        if (idle > programme.is_one_sided or iteration >= affordable) and rank[0] <= record[0]:
             break
         change = np.where(checked.flow.solved | ~model.solved, moved - x, 0)
         turned, held_back = change * last < 0, abs(change) > 0.99 * reach
         reach = reach * np.where(turned | ~checked.flow.solved, 0.5, np.where(held_back, 1.2, 1))
-        reach *= effort.shrink if iteration < tuning.DISPATCH_SETTLES else min(effort.shrink, 0.7)
+        reach *= shrink if iteration < tuning.DISPATCH_SETTLES else min(shrink, 0.7)
         reach = np.minimum(reach, setpoints.span)
         x, last = x + change, np.where(change == 0, last, change)
     return best

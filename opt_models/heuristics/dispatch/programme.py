@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opt_models.arrays import Flags, Floats, Ints
+from opt_models.arrays import Floats, Ints
 from opt_models.heuristics import tuning
 from opt_models.heuristics.dispatch.sensitivities import LinearModel
 from opt_models.heuristics.dispatch.setpoints import Setpoints
@@ -27,6 +27,7 @@ class StepProgramme:
     def __init__(self, problem: Problem, setpoints: Setpoints, clock: Clock) -> None:
         self.problem, self.setpoints, self.clock = problem, setpoints, clock
         self._warm = WarmStart()
+        self._idle_side = 0.0  # offered to idle batteries in the last step; 0 for both
         self._unit = 0.0  # of money: the dearest kW of the first step
 
     def solve(self, model: LinearModel, x: Floats, reach: Floats, exactly: bool) -> Step | None:
@@ -114,20 +115,29 @@ class StepProgramme:
     ) -> Floats | None:
         """Where a battery would gain by wasting energy, as at a negative price, it takes a side.
 
-        Binaries choose the sides if they are few. Otherwise it keeps the side that it is on.
+        Binaries choose the sides if they are few. Otherwise, from then on, every battery keeps to
+        the side that it is on, and an idle one is offered each side in turn.
         """
-        binaries, most_kw = 0, np.broadcast_to(self.problem.storage.most_kw[:, None], p_kw.shape)
-        decided: Flags = np.zeros(p_kw.shape, bool)
-        while (solution := lp.solve(self.clock, self._warm)) is not None:
+        most_kw = np.broadcast_to(self.problem.storage.most_kw[:, None], p_kw.shape)
+        decided, leaning = np.zeros(p_kw.shape, bool), np.full(p_kw.shape, -self._idle_side)
+        while not self._idle_side:
+            if (solution := lp.solve(self.clock, self._warm)) is None:
+                return None
             both = (np.minimum(solution[charge], solution[discharge]) > _IDLE_KW) & ~decided
             if not both.any():
+                return solution
+            if not exactly or (decided := decided | both).sum() > tuning.MOST_BINARIES:
+                leaning = solution[discharge] - solution[charge]
                 break
-            decided, binaries = decided | both, binaries + int(both.sum())
-            if exactly and binaries <= tuning.MOST_BINARIES:
-                charging = lp.columns(np.zeros(both.sum()), 1.0, 0.0, whole=True)
-                lp.rows(-np.inf, 0.0, (charge[both], 1.0), (charging, -most_kw[both]))
-                lp.rows(-np.inf, most_kw[both], (discharge[both], 1.0), (charging, most_kw[both]))
-            else:
-                net = np.where(abs(p_kw) > _IDLE_KW, p_kw, solution[discharge] - solution[charge])
-                lp.shut(np.where(net > 0, charge, discharge)[both])
-        return solution
+            charging = lp.columns(np.zeros(both.sum()), 1.0, 0.0, whole=True)
+            lp.rows(-np.inf, 0.0, (charge[both], 1.0), (charging, -most_kw[both]))
+            lp.rows(-np.inf, most_kw[both], (discharge[both], 1.0), (charging, most_kw[both]))
+        self._idle_side = -self._idle_side or 1.0
+        discharges = np.where(abs(p_kw) > _IDLE_KW, p_kw, leaning) > 0
+        lp.shut(np.where(discharges, charge, discharge))
+        return lp.solve(self.clock, self._warm)
+
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether a step leaves untried some moves that the next will try."""
+        return bool(self._idle_side)

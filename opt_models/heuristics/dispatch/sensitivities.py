@@ -52,8 +52,11 @@ class Prober:
         self.problem, self.setpoints = problem, setpoints
         self._free = np.flatnonzero(setpoints.span.any(1))
         self._width = len(self._free) + 1
+        self.work = self._width * problem.periods * len(problem.network.buses)  # of one model
         stride = max(int(tuning.SLICE / 10 / len(problem.network.buses) / self._width), 1)
         self._parts = np.split(np.arange(problem.periods), range(stride, problem.periods, stride))
+        large = len(self._free) * problem.periods > tuning.LARGE_DISPATCH
+        self._near, self._most_new = tuning.WATCHED_IF_LARGE if large else tuning.WATCHED
         self._watched: dict[int, Flags] = {}
         trees = topology_runs(setpoints.start.closed)[0]
         self._solver = solver_for(problem, self._width * len(self._parts[0]), trees)
@@ -120,7 +123,7 @@ class Prober:
         room = np.where(np.isinf(price), value, abs(value))
         movable = (abs(slope) * reach).sum(2)
         nearness = np.where(watched | (movable == 0), np.inf, room / np.maximum(movable, 1e-300))
-        watched |= (nearness < 1) & (nearness.argsort(0).argsort(0) < tuning.WATCHED_LIMITS)
+        watched |= (nearness < self._near) & (nearness.argsort(0).argsort(0) < self._most_new)
         paying = np.where(~watched & (value < 0) & np.isfinite(price), price, 0)
         column, row = np.nonzero(watched.T)
         kept = periods[column], value[row, column], slope[row, column], price[row, column]

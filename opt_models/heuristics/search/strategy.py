@@ -16,7 +16,7 @@ from opt_models.arrays import Flags
 from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics import tuning
-from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
+from opt_models.heuristics.dispatch import FIRST, has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.refine import refine
 from opt_models.heuristics.search.annealer import Annealer, Candidate
 from opt_models.heuristics.search.reduced import ReducedHorizon, switching_bias, timeless
@@ -34,7 +34,7 @@ def search(incumbent: Incumbent, briefly: bool = False) -> None:
     problem = incumbent.problem
     start = incumbent.enter(starting_plan(problem)).plan
     if len(problem.storage):  # the annealer holds batteries still, so they are scheduled first
-        start = incumbent.enter(optimise_dispatch(problem, start, incumbent.clock)).plan
+        start = incumbent.enter(optimise_dispatch(problem, start, incumbent.clock, FIRST)).plan
     loops = count_loops(problem)
     is_small = loops == 0 or (problem.switches_tree and loops <= tuning.FEW_LOOPS)
     if briefly or (is_small and problem.siting is None):
