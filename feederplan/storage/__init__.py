@@ -25,6 +25,7 @@ __all__ = [
     "fetch",
     "is_local",
     "locate",
+    "names_in",
     "publish",
     "read_summary",
 ]
@@ -58,6 +59,11 @@ def fetch(
 def read_summary(folder: Location) -> Summary | None:
     """The summary of a folder whose files are all in place, else None."""
     return _open(folder).summary()
+
+
+def names_in(folder: Location) -> set[str]:
+    """The files and folders directly in `folder`; none if it does not exist."""
+    return _open(folder).names()
 
 
 def check_destination(folder: Location, names: Collection[str]) -> None:

@@ -4,7 +4,8 @@ The new files are written in full to a staging folder, which then takes the old 
 one rename. Where the folder must stay (it holds the user's files, is the working directory or a
 mount point, or the file system cannot swap), the staging folder is renamed to a journal inside it.
 That rename is the commit: the files are then moved up, the summary last, and until that is done
-readers look in the journal first.
+readers look in the journal first. Windows cannot replace a file that a reader holds open, so that
+is tried out before the commit.
 """
 
 import os
@@ -17,6 +18,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from data_contracts.errors import refusal
+from feederplan.storage.held import patiently
 from feederplan.storage.manifest import SUMMARY, Summary, decode, listed
 from feederplan.storage.swap import swap
 
@@ -79,9 +81,11 @@ class LocalFolder:
         staged = self._workplace / _STAGING / "next"
         _stage(staged, contents)
         if not self.path.exists():
-            staged.rename(self.path)
+            patiently(staged.rename, self.path)
         elif not (self._swappable(owned) and swap(staged, self.path)):
-            staged.rename(self.path / _JOURNAL)
+            for name in sorted(owned & self.names()):
+                patiently((self.path / name).replace, self.path / name)
+            patiently(staged.rename, self.path / _JOURNAL)
             self._replay()
 
     @property
@@ -106,11 +110,11 @@ class LocalFolder:
         if (new := decode(_read(journal / SUMMARY))) is not None:
             if (old := self.summary()) is not None:
                 for name in set(old["files"]) - set(new["files"]):
-                    (self.path / name).unlink(missing_ok=True)
-                (self.path / SUMMARY).unlink()
+                    patiently((self.path / name).unlink, True)
+                patiently((self.path / SUMMARY).unlink)
             for name in [*new["files"], SUMMARY]:
                 with suppress(FileNotFoundError):
-                    (journal / name).replace(self.path / name)
+                    patiently((journal / name).replace, self.path / name)
         journal.rmdir()
 
     def _read_committed(self, name: str) -> bytes | None:
@@ -131,11 +135,11 @@ def _stage(folder: Path, contents: Mapping[str, bytes]) -> None:
         for file in files:
             os.fsync(file.fileno())
     for name in contents:
-        (folder / f"{name}.part").rename(folder / name)
+        patiently((folder / f"{name}.part").rename, folder / name)
 
 
 def _read(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
+        return patiently(path.read_bytes)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None

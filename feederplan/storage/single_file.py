@@ -1,16 +1,20 @@
 """One file that appears whole or not at all."""
 
+from pathlib import Path
 from uuid import uuid4
 
 from data_contracts.errors import refusal
 from feederplan.storage import Location, is_local, locate
+from feederplan.storage.held import patiently
+from feederplan.storage.objects import reaching
 
 
 def write_whole(file: Location, data: bytes) -> None:
     """An object is put in one piece, and a local file is renamed into place."""
     path = locate(file)
     if not is_local(path):
-        path.write_bytes(data)
+        with reaching(path):
+            path.fs.pipe_file(path.path, data)
         return
     if path.is_dir():
         raise refusal(str(file), "this is a folder; name a file")
@@ -18,6 +22,6 @@ def write_whole(file: Location, data: bytes) -> None:
     staged = path.with_name(f".{uuid4().hex}.part")
     try:
         staged.write_bytes(data)
-        staged.replace(path)
+        patiently(Path(staged.path).replace, Path(path.path))
     finally:
         staged.unlink(missing_ok=True)

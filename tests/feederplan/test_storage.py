@@ -3,6 +3,7 @@ import os
 import sys
 import threading
 import uuid
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 from upath import UPath
 
 from data_contracts.errors import InputError
-from feederplan.storage import check_destination, fetch, local, publish, read_summary
+from feederplan.storage import check_destination, fetch, held, local, publish, read_summary
 
 
 def write(folder, tag, names=("a.parquet", "b.parquet"), **keywords):
@@ -166,7 +167,7 @@ def test_a_kill_at_any_step_leaves_one_whole_result(tmp_path, shared):
     assert seen == sorted(seen, reverse=True)
 
 
-@pytest.mark.parametrize("puts", range(4))
+@pytest.mark.parametrize("puts", range(5))
 def test_a_broken_upload_leaves_one_whole_result(monkeypatch, puts):
     out, put = UPath(f"memory://{uuid.uuid4().hex}/out"), MemoryFileSystem.pipe_file
     write(out, "old")
@@ -183,5 +184,42 @@ def test_a_broken_upload_leaves_one_whole_result(monkeypatch, puts):
             write(out, "new")
     assert whole_tag(out) == ("new" if puts else "old")
     assert (read_summary(out) is None) == bool(puts)
+    write(out, "again")
+    assert read_summary(out)["tag"] == "again"
+
+
+def test_files_copied_over_a_stored_folder_are_what_is_read(folder, tmp_path):
+    write(tmp_path / "copy", "uploaded")
+    write(folder, "stored")
+    for file in (tmp_path / "copy").iterdir():
+        (folder / file.name).write_bytes(file.read_bytes())
+    assert whole_tag(folder) == "uploaded"
+    write(folder, "again")
+    (folder / "a.parquet").write_bytes(b"mended")
+    assert fetch(folder)[1] == {"a.parquet": b"mended", "b.parquet": b"again"}
+
+
+@pytest.mark.parametrize(
+    ("tries", "left"), [(range(2), "new"), (range(99), "old"), (range(1, 99), "new")]
+)
+def test_a_file_held_open_as_on_windows_never_leaves_a_mixture(tmp_path, monkeypatch, tries, left):
+    """It is held for a moment, throughout, or from just after the commit."""
+    out, rename, count = tmp_path / "out", os.replace, iter(range(99))
+
+    def as_on_windows(source, target):
+        if Path(target) == out / "b.parquet" and next(count) in tries:
+            raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
+        rename(source, target)
+
+    write(out, "old")
+    with monkeypatch.context() as patch:
+        patch.setattr(local, "swap", lambda a, b: False)
+        patch.setattr(held, "_PAUSES_S", (0, 0))
+        patch.setattr(os, "replace", as_on_windows)
+        refused = pytest.raises(PermissionError, match=r"close it.*b\.parquet")
+        with refused if 9 in tries else nullcontext():
+            write(out, "new")
+    assert whole_tag(out) == left
+    assert (read_summary(out) is None) == (tries.start == 1)
     write(out, "again")
     assert read_summary(out)["tag"] == "again"
