@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from data_contracts.errors import Finding, InputError
+from data_contracts.changes import change_dates
+from data_contracts.errors import MAX_FINDINGS_OF_A_KIND, Finding, InputError
 from data_contracts.study import Study
 from feederplan.building import Elements, build_problem
+from feederplan.building.start import begin_day
 from feederplan.building.state import State
-from opt_models.arrays import Floats, Ints
+from opt_models.arrays import Flags, Floats, Ints
 from opt_models.devices.siting import BankType, NewBank
 from opt_models.problem import Problem
 from opt_models.problem.plan import install
@@ -18,7 +20,7 @@ from opt_models.problem.plan import install
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """`periods` has the curves' row for each period of `problem`.
+    """For each period of `problem`, `periods` has the curves' row, and `rows` its number.
 
     `as_given` is the problem from the state in the study's files, whatever this one starts from.
     """
@@ -28,33 +30,54 @@ class Horizon:
     as_given: Problem
     periods: pl.DataFrame
     elements: Elements
+    rows: Ints
 
     def take(self, rows: Ints, hours: Floats | None = None) -> "Horizon":
         """Some of the periods, optionally weighted anew."""
         problem = self.problem.take(rows, hours)
         given = problem if self.as_given is self.problem else self.as_given.take(rows, hours)
-        return replace(self, problem=problem, as_given=given, periods=self.periods[rows])
+        return replace(
+            self, problem=problem, as_given=given, periods=self.periods[rows], rows=self.rows[rows]
+        )
+
+    @property
+    def start(self) -> State:
+        """The settings before the first period."""
+        problem, elements = self.problem, self.elements
+        settings = (
+            (elements.branch, problem.network.branches.closed),
+            (elements.bank, problem.banks.steps_on),
+            (elements.tap, problem.taps.position + elements.tap_neutral),
+            (elements.storage, problem.storage.start_kwh),
+        )
+        return State(*(dict(zip(ids.to_list(), v.tolist(), strict=True)) for ids, v in settings))
 
     def starting_from(self, state: State) -> "Horizon":
         """The same periods after `state`, as far as the study lets each device stand there."""
         problem, elements = self.problem, self.elements
-        branches, banks, taps = problem.network.branches, problem.banks, problem.taps
-        neutral = elements.tap_neutral
-        closed = _updated(branches.closed, elements.branch, state.closed)
-        closed = np.where(problem.free, closed, branches.closed)
-        steps_on = _updated(banks.steps_on, elements.bank, state.steps_on)
-        steps_on = np.where(banks.switchable, np.minimum(steps_on, banks.steps), banks.steps_on)
-        position = _updated(taps.position + neutral, elements.tap, state.tap_pos) - neutral
-        storage = problem.storage
-        start_kwh = _updated(storage.start_kwh, elements.storage, state.energy_kwh)
-        started = replace(
+        fixed = {
+            "closed": set(np.array(elements.branch.to_list(), object)[~problem.free]),
+            "steps_on": set(np.array(elements.bank.to_list(), object)[~problem.banks.switchable]),
+        }
+        return self.set_to(state.where(lambda column, name: name not in fixed.get(column, ())))
+
+    def set_to(self, state: State) -> "Horizon":
+        """The same periods after `state`, even for devices that no plan may move."""
+        problem, elements, neutral = self.problem, self.elements, self.elements.tap_neutral
+        started = set_state(
             problem,
-            network=replace(problem.network, branches=replace(branches, closed=closed)),
-            banks=replace(banks, steps_on=steps_on),
-            taps=replace(taps, position=np.clip(position, taps.lowest, taps.highest)),
-            storage=replace(storage, start_kwh=start_kwh.clip(0, storage.capacity_kwh)),
+            _updated(problem.network.branches.closed, elements.branch, state.closed),
+            _updated(problem.banks.steps_on, elements.bank, state.steps_on),
+            _updated(problem.taps.position + neutral, elements.tap, state.tap_pos) - neutral,
+            _updated(problem.storage.start_kwh, elements.storage, state.energy_kwh),
         )
         return replace(self, problem=started)
+
+    def with_warnings(self, warnings: list[Finding]) -> "Horizon":
+        """With more for its result to report."""
+        if not warnings:
+            return self
+        return replace(self, study=replace(self.study, warnings=(*self.study.warnings, *warnings)))
 
     def with_banks(self, investments: pl.DataFrame) -> "Horizon":
         """With a plan's new banks installed and fully on, and no more to be bought."""
@@ -92,10 +115,55 @@ class Horizon:
         )
 
 
-def build_horizon(study: Study) -> Horizon:
-    """The study's whole curve."""
+def build_horizon(study: Study, rows: Ints | None = None, carried: State | None = None) -> Horizon:
+    """The study's whole curve, or some `rows` of it, under the changes in force on the first day.
+
+    Raises `InputError` if a change begins or ends on a later day.
+    """
+    times = study.curves.periods["time"] if rows is None else study.curves.periods["time"][rows]
+    if study.feeder.changes.is_empty() or times.has_nulls():
+        whole = undated_horizon(study).with_warnings(_unused_changes(study))
+        horizon = whole if rows is None else whole.take(rows)
+        return horizon.starting_from(carried) if carried else horizon
+    first, last = times[0].date(), times[-1].date()
+    file, advice = study.feeder.files["changes"], "plan these days with `feederplan backfill`"
+    inside = [
+        Finding(file, row, None, f"this changes the feeder on {day}, within one horizon; {advice}")
+        for day, row in change_dates(study.feeder).items()
+        if first < day <= last
+    ]
+    if inside:
+        raise InputError(inside[:MAX_FINDINGS_OF_A_KIND])
+    whole = undated_horizon(study.on(first))
+    return begin_day(whole if rows is None else whole.take(rows), study, first, carried or State())
+
+
+def undated_horizon(study: Study) -> Horizon:
+    """The study's whole curve, on the feeder as its tables stand."""
     problem, elements = build_problem(study)
-    return Horizon(study, problem, problem, study.curves.periods, elements)
+    periods = study.curves.periods
+    return Horizon(study, problem, problem, periods, elements, np.arange(periods.height))
+
+
+def set_state(
+    problem: Problem, closed: Flags, steps_on: Ints, tap: Ints, energy_kwh: Floats
+) -> Problem:
+    """The problem from these settings, each brought within its device's range."""
+    network, banks, taps, storage = problem.network, problem.banks, problem.taps, problem.storage
+    return replace(
+        problem,
+        network=replace(network, branches=replace(network.branches, closed=closed)),
+        banks=replace(banks, steps_on=np.minimum(steps_on, banks.steps)),
+        taps=replace(taps, position=np.clip(tap, taps.lowest, taps.highest)),
+        storage=replace(storage, start_kwh=energy_kwh.clip(0, storage.capacity_kwh)),
+    )
+
+
+def _unused_changes(study: Study) -> list[Finding]:
+    if study.feeder.changes.is_empty():
+        return []
+    cause = "not applied: the periods have no dates, so the feeder is taken as its tables stand"
+    return [Finding(study.feeder.files["changes"], None, None, cause)]
 
 
 def _updated(values: np.ndarray, ids: pl.Series, by_id: Mapping[str, object]) -> np.ndarray:

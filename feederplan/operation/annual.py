@@ -1,22 +1,32 @@
 """Site banks on a few weighted periods of a year, then check that plan on every period."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from data_contracts.errors import InputError, refusal
+from data_contracts.errors import Finding, InputError, Log, refusal
+from data_contracts.schemas import STATE_COLUMNS
+from data_contracts.settings import Annual
 from data_contracts.study import Study
+from data_contracts.study_file import with_line
+from data_contracts.tables.files import shown
+from data_contracts.validation import check_study
 from feederplan.api import solver_options
-from feederplan.building.horizon import Horizon, build_horizon
+from feederplan.building.horizon import Horizon, build_horizon, undated_horizon
+from feederplan.operation import format_1
 from feederplan.operation.calendar import Calendar, build_calendar
-from feederplan.operation.outcome import Monitor, Outcome, is_current, why_no_plan
+from feederplan.operation.look_ahead import in_days
+from feederplan.operation.outcome import Monitor, Outcome, why_no_plan
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import read_intact, year_path
 from feederplan.operation.typical_days import typical_days
 from feederplan.results.kpis import known
-from feederplan.results.provenance import digest_of, fingerprint
+from feederplan.results.provenance import digest_of, digest_of_parts, input_parts
 from feederplan.results.result import Result, check_out_folder
 from feederplan.results.tabulation import tabulate
 from opt_models.arrays import Floats, Ints
@@ -34,42 +44,95 @@ def plan_year(
     """Plan the year unless its stored plan is current. None if stopped."""
     options = solver_options(study.settings, **scenario.overrides)
     horizon, days = _year_of(study, build_calendar(study), year)
-    parts = fingerprint(horizon, options), study.settings.annual.model_dump()
-    digest = digest_of(parts)
+    reduction = _reduction(horizon, days)
+    chosen = reduction.model_dump(exclude_defaults=True)
+    digest = digest_of_parts(input_parts(horizon, options) | {"annual": chosen})
     path = year_path(scenario.years, year)
     check_out_folder(path)
     stored = read_intact(path, ())
-    if stored and not force and is_current(stored, digest):
-        return Outcome(str(year), "current", stored.summary)
-    result = _site_and_check(horizon, days, options, monitor).with_summary(input_fingerprint=digest)
+    if stored and stored.has_plan and not force:
+        possible = _in_format_1(horizon, options) if stored.summary["format_version"] == 1 else ()
+        if stored.summary["input_fingerprint"] in chain([digest], possible):
+            return Outcome(str(year), "current", stored.summary)
+    result = _site_and_check(horizon, days, reduction, options, monitor)
+    result = result.with_summary(input_fingerprint=digest)
     if monitor.stop.is_set():
         return None
     result.write(path)
     if result.has_plan:
-        return Outcome(str(year), "planned", result.summary)
-    return Outcome(str(year), "no_plan", result.summary, tuple(why_no_plan(result)))
+        return Outcome(str(year), "planned", result.summary, result=result)
+    return Outcome(str(year), "no_plan", result.summary, tuple(why_no_plan(result)), result)
+
+
+def _in_format_1(horizon: Horizon, options: Options) -> Iterator[str]:
+    keys = horizon.study.settings.annual.model_dump(include={"reduce_to", "count"})
+    return (digest_of((each, keys)) for each in format_1.fingerprints(horizon, options))
 
 
 def _year_of(study: Study, calendar: Calendar, year: int) -> tuple[Horizon, list[Ints]]:
     """The year's periods, and their rows by day. Named periods stand for any year as they are."""
-    whole = build_horizon(study)
     if not calendar.rows:
-        return whole, []
+        return build_horizon(study), []
     days = calendar.days_of(year)
     if not days:
         raise refusal(study.path, f"there are no curves for {year}: {calendar.coverage}")
     if faults := calendar.faults_on(days):
         raise InputError(faults)
     rows = [calendar.rows[day] for day in days]
-    return whole.take(np.concatenate(rows)), [of_day - rows[0][0] for of_day in rows]
+    by_day = [of_day - rows[0][0] for of_day in rows]
+    horizon = _on_lasting_feeder(study, days[0], days[-1]).take(np.concatenate(rows))
+    problem = in_days(horizon.problem, by_day)
+    return replace(horizon, problem=problem, as_given=problem), by_day
+
+
+def _on_lasting_feeder(study: Study, first: date, last: date) -> Horizon:
+    """Banks outlast outages, so only the changes that hold throughout count, and no measurement."""
+    changes = study.feeder.changes.filter(~pl.col("column").is_in(STATE_COLUMNS))
+    since, until = pl.col("from"), pl.col("until").fill_null(date.max)
+    throughout = (since <= first) & (until >= last)
+    feeder = replace(study.feeder, changes=changes.filter(throughout))
+    lasting = replace(study, feeder=feeder, faulty_days=()).on(first)
+    log = Log()
+    if lasting.feeder is not feeder:
+        check_study(shown(study.path), study.settings, lasting.feeder, study.curves, log)
+    if log.errors:
+        raise InputError(log.errors)
+    horizon = undated_horizon(lasting)
+    left_out = changes.filter(~throughout, since <= last, until >= first)["row"].sort()
+    if left_out.is_empty():
+        return horizon
+    cause = (
+        "the annual plan leaves out changes that hold for only part of the year "
+        f"({len(left_out)}, from this row on)"
+    )
+    return horizon.with_warnings([Finding(feeder.files["changes"], left_out[0], None, cause)])
+
+
+def _reduction(horizon: Horizon, days: list[Ints]) -> Annual:
+    """The study's `[annual]`, whose default is typical days if there are batteries."""
+    study = horizon.study
+    settings = study.settings.annual
+    if not days or not len(horizon.problem.storage) or settings.reduce_to == "days":
+        return settings
+    if "reduce_to" in settings.model_fields_set:
+        cause = (
+            "load levels are no sequence, so a battery cannot carry energy from one to the next; "
+            'use "days", within each of which it cycles'
+        )
+        finding = Finding(shown(study.path), None, "annual.reduce_to", cause)
+        raise InputError([with_line(finding, study.path)])
+    return settings.model_copy(update={"reduce_to": "days"})
 
 
 def _site_and_check(
-    horizon: Horizon, days: list[Ints], options: Options, monitor: Monitor
+    horizon: Horizon, days: list[Ints], reduction: Annual, options: Options, monitor: Monitor
 ) -> Result:
-    """If the plan fails in a period that was left out, that one joins in and siting repeats."""
+    """If the plan fails in a period that was left out, that one joins in and siting repeats.
+
+    With batteries, its whole day joins in.
+    """
     started, year = time.monotonic(), horizon.problem
-    rows, hours, reduced = _reduce(horizon, days)
+    rows, hours, reduced = _reduce(year, days, reduction)
     for rounds in range(1, _MOST_ROUNDS + 1):
         problem = reduced.take(rows, hours)
         sited = solve(problem, options, monitor.listener, monitor.stop)
@@ -80,7 +143,8 @@ def _site_and_check(
         if not sited.evaluation.feasible or not missed.any() or rounds == _MOST_ROUNDS:
             break
         worst = broken.period[missed][broken.excess[missed].argmax()]
-        rows, hours = _including(int(worst), rows, hours, year.hours)
+        joining = next(day for day in days if worst in day) if len(year.storage) else worst[None]
+        rows, hours = _including(joining, rows, hours, year.hours)
     result = tabulate(horizon, replace(checked, seconds=time.monotonic() - started), options)
     table = pl.DataFrame({"period": rows, "hours": hours})
     return replace(result, tables=result.tables | {"reduction": table}).with_summary(
@@ -88,9 +152,8 @@ def _site_and_check(
     )
 
 
-def _reduce(horizon: Horizon, days: list[Ints]) -> tuple[Ints, Floats, Problem]:
+def _reduce(year: Problem, days: list[Ints], settings: Annual) -> tuple[Ints, Floats, Problem]:
     """The periods that stand for the year, their hours, and the problem to take them from."""
-    year, settings = horizon.problem, horizon.study.settings.annual
     if not days or settings.count >= (len(days) if settings.reduce_to == "days" else year.periods):
         return np.arange(year.periods), year.hours, year
     if settings.reduce_to == "levels":
@@ -101,7 +164,7 @@ def _reduce(horizon: Horizon, days: list[Ints]) -> tuple[Ints, Floats, Problem]:
     repeated = year.operations.costs_times(hours.sum() / year.hours[rows].sum())
     if year.topology != "per_period":  # one tree is switched to only once
         repeated = replace(repeated, switch_cost=year.operations.switch_cost)
-    return rows, hours, replace(year, operations=repeated)
+    return rows, hours, in_days(replace(year, operations=repeated), days, restarts=True)
 
 
 def _on_every_period(
@@ -119,11 +182,11 @@ def _on_every_period(
     )
 
 
-def _including(period: int, rows: Ints, hours: Floats, own_hours: Floats) -> tuple[Ints, Floats]:
-    """With one more period that stands for itself, and the same total of hours."""
-    place = np.searchsorted(rows, period)
-    others = hours * (1 - own_hours[period] / hours.sum())
-    return np.insert(rows, place, period), np.insert(others, place, own_hours[period])
+def _including(periods: Ints, rows: Ints, hours: Floats, own_hours: Floats) -> tuple[Ints, Floats]:
+    """With more periods, each standing for itself, and the same total of hours."""
+    places, added = np.searchsorted(rows, periods), own_hours[periods]
+    others = hours * (1 - added.sum() / hours.sum())
+    return np.insert(rows, places, periods), np.insert(others, places, added)
 
 
 def _reduction_figures(problem: Problem, sited: Solution, result: Result) -> dict[str, object]:

@@ -39,12 +39,14 @@ def charge_banks(result: Result, investments: pl.DataFrame) -> Result:
     if investments.is_empty():
         return result
     result = replace(result, tables=result.tables | {"investments": investments})
-    if not result.has_plan:
+    if result.summary["total_cost"] is None:
         return result
     kpis = result.kpis
-    share = float(investments["annual_cost"].sum()) * kpis["hours"] / HOURS_A_YEAR
+    share = banks_share(investments, kpis["hours"])
     costs = ("total_cost", "investment_cost", "baseline_cost", "lower_bound")
     figures = {name: kpis[name] + share for name in costs if kpis[name] is not None}
+    if kpis["as_given_saving"] is not None:  # the feeder as given has no such banks
+        figures["as_given_saving"] = kpis["as_given_saving"] - share
     if "lower_bound" in figures and (total := figures["total_cost"]):
         figures["gap"] = max(total - figures["lower_bound"], 0) / abs(total)
     if baseline := figures.get("baseline_cost"):
@@ -52,6 +54,10 @@ def charge_banks(result: Result, investments: pl.DataFrame) -> Result:
     alternatives = result["alternatives"].with_columns(pl.col("total_cost") + share)
     result = replace(result, tables=result.tables | {"alternatives": alternatives})
     return result.with_summary(**figures)
+
+
+def banks_share(investments: pl.DataFrame, hours: float) -> float:
+    return float(investments["annual_cost"].sum()) * hours / HOURS_A_YEAR
 
 
 def _source(scenario: Scenario, study: Study) -> UPath | None:

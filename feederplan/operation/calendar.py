@@ -42,6 +42,9 @@ class Calendar:
     def today(self, now: datetime) -> date:
         return now.astimezone(self.zone).date()
 
+    def has_begun(self, day: date) -> bool:
+        return day <= self.today(datetime.now(UTC))
+
     def days_of(self, year: int) -> list[date]:
         return [day for day in self.rows if day.year == year]
 

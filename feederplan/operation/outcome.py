@@ -7,26 +7,29 @@ from typing import Any, Literal
 
 from feederplan.api import Listener
 from feederplan.results.result import Result
-from feederplan.results.violations import explain
+from feederplan.results.violations import explain, offer_penalties
 
-Kind = Literal["planned", "current", "no_plan", "bad_input", "stale"]
+Kind = Literal["planned", "current", "no_plan", "bad_input", "stale", "kept", "waiting"]
 
 
 @dataclass(frozen=True)
 class Outcome:
     """`current` was skipped. `stale` is the stored day after a backfill, if it is out of date.
 
-    `key` is the day or the year as its folder spells it.
+    `kept` is a day that has begun, left as issued although the feeder's tables were edited since.
+    `waiting` is a day that cannot be scored yet. `key` is the day or the year as its folder spells
+    it, and `result` is there if it was just made.
     """
 
     key: str
     kind: Kind
     summary: dict[str, Any] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
+    result: Result | None = field(default=None, compare=False)
 
     @property
     def has_plan(self) -> bool:
-        return self.kind in ("planned", "current")
+        return self.kind in ("planned", "current", "kept")
 
     @property
     def failed(self) -> bool:
@@ -51,9 +54,5 @@ class Monitor:
 
 def why_no_plan(result: Result) -> list[str]:
     verdict = "can keep" if result.status == "infeasible" else "was found"
-    return [f"no plan {verdict} within the limits; the nearest attempt breaks:", *explain(result)]
-
-
-def is_current(stored: Result, fingerprint: str) -> bool:
-    """A failure never is: more time, or a later release, may find a plan."""
-    return stored.has_plan and stored.summary["input_fingerprint"] == fingerprint
+    opening = f"no plan {verdict} within the limits; the nearest attempt breaks:"
+    return [opening, *explain(result), *offer_penalties(result)]

@@ -2,24 +2,28 @@
 
 import re
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import unquote
 
+import polars as pl
 from filelock import FileLock, Timeout
 from upath import UPath
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, refusal
+from data_contracts.results import PLANNED
 from feederplan.building.state import State
 from feederplan.operation.calendar import DAY
 from feederplan.results.result import Result, check_out_folder, read_result
-from feederplan.storage import is_local, read_summary
+from feederplan.storage import fetch, is_local, names_in, publish, read_summary
 
 STATE_TABLES = ("switches", "banks", "taps", "storage")
+ISSUED = "issued"
 
 _LOCK = ".feederplan-backfill-lock"
 _READERS = 8
@@ -47,10 +51,30 @@ class DayStore:
     def read(self, day: date, tables: Iterable[str] = STATE_TABLES) -> Result | None:
         return read_intact(self.path(day), tables)
 
+    def keep_issued(self, day: date) -> None:
+        """Copy the day's plan into its folder `issued`, unless that holds one already."""
+        stored = fetch(self.path(day))
+        if stored is not None and stored[0].get("status") in PLANNED:
+            publish(self.path(day) / ISSUED, stored[1], stored[0], keep=lambda earlier: True)
+
+    def read_issued(self, day: date, tables: Iterable[str]) -> Result | None:
+        """The plan that stood when the day began, if another has replaced it since."""
+        return read_intact(self.path(day) / ISSUED, tables)
+
     def start_state(self, day: date) -> State:
-        """What the day before ended in; the study's own state if that day was never run."""
+        """What the day before ended in; the study's own state if that day was never run.
+
+        Raises `InputError` if it was run and cannot be read.
+        """
         before = self.path(day - DAY)
-        return read_result(before, STATE_TABLES).end_state if read_summary(before) else State()
+        try:
+            return read_result(before, STATE_TABLES).end_state
+        except InputError as error:
+            if not any(name.endswith((".parquet", ".json")) for name in names_in(before)):
+                return State()
+            advice = f"backfill from {day - DAY}, or remove its folder to start from the study's"
+            cause = f"the state that {day} starts from cannot be read ({error.findings[0].cause})"
+            raise refusal(str(before), f"{cause}; {advice}") from error
 
     @contextmanager
     def exclusive(self, first: date, stop: threading.Event) -> Iterator[None]:
@@ -75,6 +99,29 @@ class DayStore:
                 lock.release()
 
 
+def daily_rows(
+    stores: Mapping[str, DayStore],
+    table: str,
+    schema: pl.Schema,
+    first: date | None = None,
+    last: date | None = None,
+) -> pl.DataFrame:
+    """The one row of `table` from each stored day that has it, after its scenario and date."""
+
+    def row(place: tuple[str, date]) -> dict[str, object] | None:
+        name, day = place
+        result = stores[name].read(day, [table])
+        if result is None or table not in result.tables:
+            return None
+        return {"scenario": unquote(name), "date": day, **result[table].row(0, named=True)}
+
+    stored = read_each(lambda name: stores[name].days(), list(stores))
+    first, last = first or date.min, last or date.max
+    places = [(name, day) for name, days in stored.items() for day in days if first <= day <= last]
+    columns = pl.Schema({"scenario": pl.String(), "date": pl.Date(), **schema})
+    return pl.DataFrame(list(read_each(row, places).values()), columns)
+
+
 def year_path(folder: UPath, year: int) -> UPath:
     return folder / f"year={year}"
 
@@ -85,17 +132,14 @@ def stored_years(folder: UPath) -> list[int]:
 
 def partition_values(folder: UPath, key: str, pattern: str = ".+") -> list[str]:
     """The values of the Hive folders `key=value` in `folder`, sorted."""
-    folder.fs.invalidate_cache()
-    with suppress(FileNotFoundError, NotADirectoryError):
-        matches = (re.fullmatch(f"{key}=({pattern})", path.name) for path in folder.iterdir())
-        return sorted(match[1] for match in matches if match)
-    return []
+    matches = (re.fullmatch(f"{key}=({pattern})", name) for name in names_in(folder))
+    return sorted(match[1] for match in matches if match)
 
 
 def read_intact(path: UPath, tables: Iterable[str]) -> Result | None:
     """Some tables of a stored result; None if it is absent, unfinished or has lost a file."""
     summary = read_summary(path)
-    if summary is None or not {file.name for file in path.iterdir()}.issuperset(summary["files"]):
+    if summary is None or not names_in(path).issuperset(summary["files"]):
         return None
     try:
         return read_result(path, tuple(tables))

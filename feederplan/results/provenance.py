@@ -1,21 +1,37 @@
-"""What a result was made from: a fingerprint of its inputs, and the version of the code."""
+"""What a result was made from: a fingerprint of its inputs, and the version of the code.
+
+The fingerprint reads the validated inputs, and nothing that the solver derives from them. It leaves
+out whatever is at its default, so a later release may add columns and keys without changing it.
+"""
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+import json
+from dataclasses import fields
 from functools import cache, lru_cache
 from importlib import metadata, resources
-from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandera.polars as pa
 import polars as pl
+from numpy.typing import ArrayLike
 
-from feederplan.building import Elements
+from data_contracts.feeder import Feeder
+from data_contracts.names import key
+from data_contracts.schemas import CATALOG, FEEDER_SCHEMAS, LABELS
+from data_contracts.settings import Settings
 from feederplan.building.horizon import Horizon
 from opt_models.solve import Options
 
 _PACKAGES = ("data_contracts", "opt_models", "feederplan")
+_LABELLED_IN_RESULTS = ("buses", "branches", "transformers")
+_BITS_KEPT = 40  # of 53: the last few of a converted unit may differ from one processor to another
+_READ_AS_VALUES: dict[str, Any] = {  # keys whose whole effect shows in the values hashed
+    **dict.fromkeys(("feeder", *FEEDER_SCHEMAS, "changes", "tables", "curves", "actuals"), True),
+    **dict.fromkeys(("solver", "daily", "annual", "siting"), True),
+    "costs": {"loss_per_kwh"},
+}
 
 
 def fingerprint(horizon: Horizon, options: Options) -> str:
@@ -23,12 +39,40 @@ def fingerprint(horizon: Horizon, options: Options) -> str:
 
     It covers the horizon's own periods and starting state, so editing one day changes no other's.
     """
-    digest = hashlib.sha256()
-    periods = horizon.periods.select("name", "time")
-    named = _element_parts(horizon.elements)
-    for part in chain(_parts(horizon.problem), named, _parts((periods, options))):
-        digest.update(len(part).to_bytes(8) + part)
-    return digest.hexdigest()
+    return digest_of_parts(input_parts(horizon, options))
+
+
+def input_parts(horizon: Horizon, options: Options) -> dict[str, str]:
+    """A digest of each input apart, to tell which of them has changed."""
+    study, problem = horizon.study, horizon.problem
+    parts = {
+        "feeder": _feeder(study.feeder),
+        "settings": digest_of_parts(_chosen(study.settings)),
+        "solver": digest_of_parts(_solver(options)),
+        "periods": _periods(horizon),
+        "start": _start(horizon),
+    }
+    for name in _profiles_used(study.feeder, study.settings) & set(study.curves.profiles.columns):
+        parts[f"curve {name}"] = _numbers(study.curves.profiles[name].to_numpy()[horizon.rows])
+    if problem.siting and study.settings.siting:
+        sold = study.settings.siting.model_dump(exclude={"catalog"}, exclude_defaults=True)
+        catalog = study.catalog is not None and _table(study.catalog.sort("size_kvar"), CATALOG)
+        parts["siting"] = digest_of_parts({"keys": sold, "catalog": catalog})
+    if len(rules := problem.rules):
+        terms = [getattr(rules.terms, field.name) for field in fields(rules.terms)]
+        parts["rules"] = _numbers(np.concatenate([rules.lower, rules.upper, *terms]))
+    return parts
+
+
+def network_fingerprint(feeder: Feeder) -> str:
+    """Of the lines alone, which scenarios of one feeder share whatever their loads and devices."""
+    lines = feeder.branches.select("branch", "from_bus", "to_bus", "r_ohm", "x_ohm").sort("branch")
+    return digest_of_parts({column.name: _column(column) for column in lines})
+
+
+def digest_of_parts(parts: dict[str, Any]) -> str:
+    """A SHA-256 of values that JSON can hold, in any order of their names."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def digest_of(value: object) -> str:
@@ -46,23 +90,78 @@ def code_version() -> str:
     return f"{metadata.version('feederplan')}+{digest.hexdigest()[:12]}"
 
 
-@lru_cache(maxsize=1)
-def _element_parts(elements: Elements) -> tuple[bytes, ...]:
-    """Every day of a study has the same."""
-    return tuple(_parts(elements))
+@lru_cache(maxsize=2)  # day after day has the same
+def _feeder(feeder: Feeder) -> str:
+    live = feeder.in_service()
+    return digest_of_parts(
+        {
+            name: _table(live.table(name), schema, () if name in _LABELLED_IN_RESULTS else LABELS)
+            for name, schema in FEEDER_SCHEMAS.items()
+            if live.table(name).height
+        }
+    )
 
 
-def _parts(value: object) -> Iterator[bytes]:
-    if is_dataclass(value):
-        value = tuple(getattr(value, field.name) for field in fields(value))
-    if isinstance(value, tuple):
-        for item in value:
-            yield from _parts(item)
-    elif isinstance(value, np.ndarray):
-        yield repr(value.shape).encode() + value.tobytes()
-    elif isinstance(value, pl.DataFrame):
-        yield value.write_csv().encode()
-    elif isinstance(value, pl.Series):
-        yield repr(value.to_list()).encode()
-    else:
-        yield repr(value).encode()
+@lru_cache(maxsize=2)
+def _profiles_named(feeder: Feeder) -> frozenset[str]:
+    live = feeder.in_service()
+    names = {*live.loads["profile"].unique(), *live.generators["profile"].drop_nulls()}
+    return frozenset(key(name + ending) for name in names for ending in ("", "_q"))
+
+
+def _profiles_used(feeder: Feeder, settings: Settings) -> frozenset[str]:
+    shares = (name for model in settings.load_models.values() for name in model.share_curves)
+    return _profiles_named(feeder).union(map(key, shares))
+
+
+def _table(
+    table: pl.DataFrame, schema: pa.DataFrameSchema, ignored: tuple[str, ...] = ()
+) -> dict[str, str]:
+    return {
+        name: _column(table[name])
+        for name, column in schema.columns.items()
+        if name not in ignored and any(value != column.default for value in table[name].unique())
+    }
+
+
+def _chosen(settings: Settings) -> dict[str, Any]:
+    keys = settings.model_dump(mode="json", exclude=_READ_AS_VALUES, exclude_defaults=True)
+    return {name: value for name, value in keys.items() if value != {}}
+
+
+def _solver(options: Options) -> dict[str, Any]:
+    usual = vars(Options())
+    return {name: value for name, value in vars(options).items() if value != usual[name]}
+
+
+def _periods(horizon: Horizon) -> str:
+    periods = horizon.periods
+    is_named = periods["time"].has_nulls()
+    return digest_of_parts(
+        {
+            "when": _column(periods["name"] if is_named else periods["time"].dt.epoch("us")),
+            "zone": None if is_named else getattr(periods["time"].dtype, "time_zone", None),
+            "hours": _numbers(horizon.problem.hours),
+            **{name: _column(periods[name]) for name in ("price_per_kwh", "source_v_pu")},
+        }
+    )
+
+
+def _start(horizon: Horizon) -> str:
+    start = vars(horizon.start)
+    return digest_of_parts({name: settings for name, settings in start.items() if settings})
+
+
+def _column(column: pl.Series) -> str:
+    if column.dtype.is_float():
+        return _numbers(column.to_numpy())
+    return digest_of_parts({"values": column.to_list()})
+
+
+def _numbers(values: ArrayLike) -> str:
+    """An empty cell is NaN, and neither it nor zero has a sign."""
+    numbers = np.asarray(values, np.float64)
+    mantissa, exponent = np.frexp(numbers)
+    rounded = np.ldexp(np.rint(np.ldexp(mantissa, _BITS_KEPT)), exponent - _BITS_KEPT) + 0.0
+    known = ~np.isnan(numbers)
+    return hashlib.sha256(known.tobytes() + rounded[known].astype("<f8").tobytes()).hexdigest()

@@ -17,6 +17,7 @@ from feederplan.results.result import read_result
 FIRST = date(2024, 2, 27)
 LAST = date(2024, 3, 2)
 DAYS = day_range(FIRST, LAST)
+JUNE = day_range(date(2025, 6, 1), date(2025, 6, 3))
 
 # A ring: bus 4 is best fed from the side that is the less loaded.
 _TABLES = {
@@ -121,3 +122,49 @@ def assert_chained(out):
     for day in days[1:]:
         started = stored_day(out, day)["network_branches"]["branch", "closed_before"]
         assert dict(started.rows()) == stored_day(out, day - DAY).end_state.closed
+
+
+def edit(file, old, new):
+    text = file.read_text()
+    assert old in text
+    file.write_text(text.replace(old, new))
+
+
+def write_changes(study, *rows):
+    study.with_name("changes.csv").write_text(
+        "\n".join(["from,until,table,id,column,value", *rows])
+    )
+
+
+def write_feeder_of_five(folder, more="", topology="per_period"):
+    """Three days of four periods, on which Quarry is best fed through the open Tie."""
+    tables = {
+        "buses": "bus,kv\nSubstation,11\nMill,11\nSchool,11\nFarm,11\nQuarry,11\n",
+        "branches": "branch,from_bus,to_bus,r_ohm,x_ohm,closed,switchable\n"
+        "North,Substation,Mill,0.9,0.8,true,\nLane,Mill,School,1.2,0.9,true,\n"
+        "Ridge,School,Quarry,1.5,1.0,true,\nSouth,Substation,Farm,0.8,0.7,true,\n"
+        "Tie,Farm,Quarry,1.1,0.8,false,\n",
+        "sources": "bus\nSubstation\n",
+        "loads": "bus,p_kw,q_kvar\nMill,900,500\nSchool,400,150\nFarm,300,120\nQuarry,800,600\n",
+    }
+    folder.mkdir(parents=True)
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text)
+    write_quarters(folder / "curves.csv")
+    (folder / "study.toml").write_text(
+        f'feeder = "."\ntopology = "{topology}"\ncosts.switch_operation = 0.5\n{more}\n'
+        '[curves]\nfile = "curves.csv"\n[solver]\nprove = false\n'
+    )
+    return folder / "study.toml"
+
+
+def write_quarters(file, days=JUNE, **columns):
+    """Each column has a value for each period of a day, the same on all `days`."""
+    columns = {"load": (0.4, 0.7, 0.8, 1.0)} | columns
+    step = 24 // len(columns["load"])
+    rows = [
+        ",".join(map(str, (f"{day}T{step * period:02}:00", *values)))
+        for day in days
+        for period, values in enumerate(zip(*columns.values(), strict=True))
+    ]
+    file.write_text("\n".join([",".join(["time", *columns]), *rows, ""]))

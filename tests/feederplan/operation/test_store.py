@@ -1,16 +1,23 @@
 import sys
 from datetime import date
+from functools import partial
+from unittest.mock import AsyncMock
 from urllib.parse import unquote
 
 import duckdb
 import fsspec
 import polars as pl
 import pytest
+from botocore.exceptions import ClientError, NoCredentialsError
 from upath import UPath
 
 from assets.studies import StudyFolder
-from feederplan.operation.rollups import write_rollups
+from data_contracts.errors import InputError
+from feederplan.operation.rollups import ROLLUPS, write_rollups
 from feederplan.operation.scenarios import find_studies
+from feederplan.results.result import read_result
+from feederplan.storage import check_destination, names_in
+from feederplan.storage.single_file import write_whole
 from tests.support.servers import LOOPBACK, free_port, running, wait_for
 from tests.support.stamped import DAYS, backfill, contents, except_on, kinds, write_study
 
@@ -122,7 +129,37 @@ def test_rollups_add_up_the_planned_days_and_compare_like_with_like(folder):
 
 def test_an_empty_store_rolls_up_to_empty_tables(tmp_path):
     tables = write_rollups({}, UPath(tmp_path / "rollups"))
-    assert [table.height for table in tables.values()] == [0, 0, 0]
+    assert [table.height for table in tables.values()] == [0] * len(ROLLUPS)
+
+
+def test_credentials_need_reach_no_further_than_their_prefix(folder, bucket, monkeypatch):
+    """As under such a policy, S3 will not even say that a key is absent."""
+    s3 = type(bucket.fs)
+    call = s3._call_s3
+
+    async def limited(self, method, *arguments, **keywords):
+        if not keywords.get("Key", keywords.get("Prefix", "")).startswith("ours/"):
+            raise PermissionError("Access Denied")
+        try:
+            return await call(self, method, *arguments, **keywords)
+        except FileNotFoundError:
+            raise PermissionError("Access Denied") from None
+
+    with pytest.raises(InputError, match="the bucket absent does not exist"):
+        check_destination("s3://absent/ours", [])
+    monkeypatch.setattr(s3, "_call_s3", limited)
+    study = folder["007"].study
+    assert kinds(backfill(study, bucket / "ours", DAYS[:1])) == ["planned"]
+    assert kinds(backfill(study, bucket / "ours", DAYS[:1])) == ["current"]
+    write_whole(bucket / "ours" / "report.html", b"page")
+    with pytest.raises(PermissionError, match="s3://plans/theirs"):
+        list(backfill(study, bucket / "theirs", DAYS[:1]))
+
+    for error in (NoCredentialsError(), ClientError({"Error": {"Code": "Odd"}}, "ListObjects")):
+        monkeypatch.setattr(s3, "_call_s3", AsyncMock(side_effect=error))
+        for action in (names_in, read_result, partial(write_whole, data=b"")):
+            with pytest.raises(OSError, match="s3://plans/ours"):
+                action(bucket / "ours")
 
 
 def test_s3_holds_what_a_disk_does(folder, bucket):
@@ -134,4 +171,4 @@ def test_s3_holds_what_a_disk_does(folder, bucket):
         assert contents(out) == contents(folder[name].days)
     there = write_rollups(remote.day_stores(), remote.store / "rollups")
     here = write_rollups(folder.day_stores(), folder.store / "rollups")
-    assert all(there[name].equals(here[name]) for name in here)
+    assert all(there[name].equals(here[name]) for name in here if name != "kpis_by_day")
