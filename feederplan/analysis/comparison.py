@@ -33,7 +33,7 @@ def compare(
 
     With `sequential`, a study that both switches and buys banks gets two more rows, for choosing
     the tree first and for choosing the banks first. `extra_cost` is over the cheapest plan
-    for as many hours.
+    for as many hours, under the same objective.
     """
     if not studies or isinstance(studies, str):
         raise ValueError("compare takes a list of one or more studies or results")
@@ -45,7 +45,9 @@ def compare(
         for approach, result in _results(item, sequential, overrides, on_progress)
     ]
     cost = pl.col("total_cost")
-    cheapest = cost.filter(pl.col("violations") == 0).min().over(pl.col("hours").round(6))
+    cheapest = (
+        cost.filter(pl.col("violations") == 0).min().over(pl.col("hours").round(6), "objective")
+    )
     return pl.concat(rows, how="diagonal_relaxed").with_columns(extra_cost=cost - cheapest)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.errors import Finding, InputError, refusal
+from data_contracts.study import Study
 from feederplan.api import StudyLike, as_study, solver_options
 from feederplan.building.horizon import Horizon, build_horizon
 from feederplan.building.state import State
@@ -16,6 +17,7 @@ from feederplan.results.tabulation import tabulate
 from feederplan.results.wording import listed
 from feederplan.storage import Location
 from opt_models import evaluation as ac
+from opt_models.arrays import Ints
 from opt_models.operate import operate
 from opt_models.problem.plan import Plan, baseline
 from opt_models.solve import Solution, Status, warm_up
@@ -32,12 +34,11 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
     That is also done, with a warning, when the plan varies over periods unlike the study's.
     """
     saved = plan if isinstance(plan, Result) else read_result(plan, _DECISIONS + _START)
-    horizon = _same_times(build_horizon(as_study(study)), saved)
-    start = start_state(saved)
-    if saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]:
-        horizon = horizon.starting_from(start)  # it follows on from another day
-    elif start.energy_kwh and "look_ahead_days" in saved.summary:  # idle, any energy costs the same
-        horizon = horizon.starting_from(State(energy_kwh=start.energy_kwh))
+    study = as_study(study)
+    follows_on = saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]
+    is_day = "look_ahead_days" in saved.summary or "planned_cost" in saved.summary
+    carried = start_state(saved) if follows_on or is_day else None
+    horizon = build_horizon(study, _same_times(study, saved), carried)
     problem, options = horizon.problem, solver_options(horizon.study.settings)
     decisions, notes = read_plan(horizon, saved)
     count = saved["periods"].height
@@ -72,13 +73,14 @@ def checked(
     return Solution(status, plan, evaluation, None, None, (), time.monotonic() - started, False)
 
 
-def _same_times(horizon: Horizon, saved: Result) -> Horizon:
-    """Only the plan's own stretch of time, if the study's curves cover it."""
-    ours, theirs = (t["time"].dt.epoch("us") for t in (horizon.periods, saved["periods"]))
+def _same_times(study: Study, saved: Result) -> Ints | None:
+    """The rows of the plan's own stretch of time, if the study's curves cover it."""
+    periods = study.curves.periods
+    ours, theirs = (table["time"].dt.epoch("us") for table in (periods, saved["periods"]))
     rows = ours.is_in(theirs.drop_nulls().implode()).arg_true().to_numpy().astype(np.int64)
-    hours = saved["periods"]["hours"].to_numpy()
-    covered = len(rows) == len(theirs) and np.allclose(horizon.problem.hours[rows], hours)
-    return horizon.take(rows) if covered else horizon
+    hours = periods["hours"].to_numpy()[rows]
+    covered = len(rows) == len(theirs) and np.allclose(hours, saved["periods"]["hours"].to_numpy())
+    return rows if covered else None
 
 
 def start_state(saved: Result) -> State:

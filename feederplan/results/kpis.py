@@ -18,7 +18,7 @@ def plan_figures(
     saving = baseline_cost - cost.total
     return {
         "total_cost": cost.total,
-        **{f"{part}_cost": amount for part, amount in asdict(cost).items()},
+        **cost_parts(evaluation),
         "saving": saving,
         "saving_percent": 100 * saving / abs(baseline_cost) if baseline_cost else nan,
         **condition(problem, evaluation),
@@ -28,6 +28,10 @@ def plan_figures(
         "new_banks": len(plan.new_banks),
         "new_kvar": float(sum(bank.type.kvar for bank in plan.new_banks)),
     }
+
+
+def cost_parts(evaluation: Evaluation) -> dict[str, float]:
+    return {f"{part}_cost": amount for part, amount in asdict(evaluation.cost).items()}
 
 
 def condition(problem: Problem, evaluation: Evaluation, prefix: str = "") -> dict[str, float]:

@@ -12,6 +12,7 @@ from feederplan.results.alternatives import alternatives_table
 from feederplan.results.kpis import (
     comparable_cost,
     condition,
+    cost_parts,
     gap_of_saving,
     highest,
     known,
@@ -74,6 +75,7 @@ def tabulate(
     tables["kpis"] = result_table("kpis", {name: [value] for name, value in kpis.items()})
     summary = {name: kpis[name] for name in _SUMMARY_FIGURES} | {
         "timed_out": bool(solution.timed_out),
+        "baseline_cost_parts": {name: known(value) for name, value in cost_parts(before).items()},
         "interrupted": False,
         "currency": horizon.study.settings.currency,
         "sequence": horizon.study.curves.is_sequence,
