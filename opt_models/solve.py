@@ -96,7 +96,11 @@ def _find(incumbent: Incumbent, options: Options) -> None:
         from opt_models.formulations import papers
 
         incumbent.enter(starting_plan(incumbent.problem))
-        papers.run(incumbent, options.method, options.solver)
+        if papers.run(incumbent, options.method, options.solver) and incumbent.best is None:
+            # Its solver says that there is no plan. Only a bound of our own can prove that.
+            for prove in bounds.prepare(incumbent.problem, incumbent.clock.remaining_s):
+                if not incumbent.done:
+                    prove(incumbent)
 
 
 def _find_among_fewer_sites(incumbent: Incumbent, options: Options) -> None:

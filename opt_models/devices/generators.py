@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.devices.base import Device, Injection, Limit
+from opt_models.devices.base import Device, Injection, Limit, Outputs
 from opt_models.features import Feature, present
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 
 if TYPE_CHECKING:
+    from opt_models.formulations.model import Model
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -82,3 +83,41 @@ class Generators(Device):
         yield Limit("generator_q_kvar", plan.q_kvar, q_low, slack, lower=True)
         yield Limit("generator_q_kvar", plan.q_kvar, q_high, slack)
         yield Limit("generator_max_kva", np.hypot(plan.p_kw, plan.q_kvar), max_kva, slack)
+
+    def outputs(self) -> Outputs:
+        slack, max_kva = POWER_TOLERANCE_KVA, self.max_kva[:, None]
+        top = np.minimum(self.p_kw, max_kva) + slack
+        q_low, q_high = self.q_range(top)
+        low = np.array([0 * top, np.maximum(q_low, -max_kva)]) - slack
+        high = np.array([top, np.minimum(q_high, max_kva) + slack])
+        ends = (
+            np.where(self.dispatchable[:, None], e, [self.p_kw, self.q_kvar]) for e in (low, high)
+        )
+        return Outputs(self.bus, self.dispatchable, next(ends), next(ends), self.cost_per_kwh)
+
+    def add_block(self, model: "Model") -> None:
+        """−P tan φ(leading) ≤ Q ≤ P tan φ(lagging) and P² + Q² ≤ S²: Home-Ortiz's (15)-(17)."""
+        slack = POWER_TOLERANCE_KVA / model.base_kva
+        for unit in range(len(self)):
+            lagging, leading = float(self.lagging_q_per_p[unit]), float(self.leading_q_per_p[unit])
+            prices = self.cost_per_kwh[unit] * model.problem.hours * model.base_kva
+            for t, price in enumerate(prices.tolist()):
+                p, q = model.set_point(self, "generator", unit, t)
+                model.pay("generation", price * p)
+                if self.dispatchable[unit]:
+                    at = model.id("generator", unit), t
+                    model.require("lagging", at, None, q - lagging * p, slack)
+                    model.require("leading", at, None, -q - leading * p, slack)
+                    model.require_kva(at, (p, q), self.max_kva[unit] + POWER_TOLERANCE_KVA)
+
+    def read(self, model: "Model", plan: "Plan") -> "Plan":
+        """Pulled inside the limits, which the model widens."""
+        chosen, max_kva = self.dispatchable[:, None], self.max_kva[:, None]
+        p_kw = model.values("generator_p_kw", len(self)).clip(0, np.minimum(self.p_kw, max_kva))
+        room = np.sqrt(abs(max_kva**2 - p_kw**2))
+        q_kvar = model.values("generator_q_kvar", len(self)).clip(-room, room)
+        return replace(
+            plan,
+            p_kw=np.where(chosen, p_kw, self.p_kw),
+            q_kvar=np.where(chosen, q_kvar.clip(*self.q_range(p_kw)), self.q_kvar),
+        )

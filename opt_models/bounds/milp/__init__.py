@@ -1,4 +1,4 @@
-"""The Pyomo model on HiGHS, which improves plans and bounds their cost for any problem."""
+"""Branch and cut on the Pyomo model, with HiGHS. It covers `formulations.COVERS`."""
 
 from opt_models.bounds.milp.entry import bound_quickly, prove, relaxed_candidates, warm_up
 

@@ -12,17 +12,10 @@ from typing import Protocol
 import numpy as np
 
 from opt_models.arrays import Flags, Floats
+from opt_models.bounds.milp import tuning
 from opt_models.bounds.milp.programme import Basis, Outcome
-from opt_models.bounds.milp.pseudocosts import WHOLE, Half, PseudoCosts, find_cuts, merit
-from opt_models.bounds.milp.relaxation import TYPICAL_COST, Relaxation
-
-_TRIALS = 10  # cuts, at one node
-_TRIAL_ITERATIONS, _ROWS_AN_ITERATION = 100, 20  # at least, and more in a larger programme
-_ROUNDS, _FINAL_ROUNDS = 2, 50  # of new rows at a node, and at one whose solution is whole
-_PATIENCE = 0.5  # of a node's room below the cutoff, that its cones may hide
-_IDLE_SOLVES = 10
-_MOST_KEPT = 4e6  # open nodes × rows, beyond which a waiting node forgets where to start
-_PLUNGE = 0.1  # of the way from the best bound to the cutoff, within which a child is taken next
+from opt_models.bounds.milp.pseudocosts import Half, PseudoCosts, find_cuts, merit
+from opt_models.bounds.milp.relaxation import Relaxation
 
 
 class Goal(Protocol):
@@ -39,8 +32,8 @@ class Goal(Protocol):
     def visit(self, relaxation: Relaxation, taken: Flags, x: Floats, bound: float) -> None:
         """The relaxation's optimum takes one whole option of each choice."""
 
-    def leave(self, relaxation: Relaxation, taken: Flags, bound: float) -> None:
-        """No choice is left at a node, yet its bound is short of the cutoff."""
+    def leave(self, relaxation: Relaxation, allowed: Flags, bound: float) -> None:
+        """No firm choice is left at a node, yet its bound is short of the cutoff."""
 
     def report(self, bound: float) -> bool:
         """Take the least bound of the open nodes, and say whether to go on."""
@@ -63,7 +56,7 @@ class Search:
         self._ages, self._expanded = count(0, -1), 0
         self._open = [self._node(bound / relaxation.scale, allowed)]
         self._history = PseudoCosts(
-            self.options, min(self._cutoff - self._open[0].bound, TYPICAL_COST)
+            self.options, min(self._cutoff - self._open[0].bound, tuning.TYPICAL_COST)
         )
 
     @property
@@ -80,9 +73,9 @@ class Search:
                     heapq.heappush(self._open, child)
                 return False
             children = sorted(self._expand(child or heapq.heappop(self._open)))
-            reach = least + _PLUNGE * (self._cutoff - least) if np.isfinite(least) else np.inf
+            reach = least + tuning.PLUNGE * (self._cutoff - least) if np.isfinite(least) else np.inf
             child = children.pop(0) if children and children[0].bound < reach else None
-            crowded = len(self._open) * len(self.relaxation.programme.rows) > _MOST_KEPT
+            crowded = len(self._open) * len(self.relaxation.programme.rows) > tuning.MOST_KEPT
             for other in children:
                 heapq.heappush(self._open, replace(other, start=None) if crowded else other)
         return True
@@ -113,22 +106,23 @@ class Search:
         cutter, precision = self.relaxation.cutter, self.goal.precision / self.relaxation.scale
         self._expanded += 1
         cutter.programme.restore(start)
-        cutter.tidy(_IDLE_SOLVES)
+        cutter.tidy(tuning.NODE_IDLE)
         self.relaxation.confine(allowed)
-        outcome = cutter.solve(self._cutoff, precision, _ROUNDS, _PATIENCE)
+        outcome = cutter.solve(self._cutoff, precision, tuning.NODE_ROUNDS, tuning.NODE_PATIENCE)
         if outcome.bound < self._cutoff and self._is_whole(outcome):
-            return cutter.solve(self._cutoff, precision, _FINAL_ROUNDS)
+            return cutter.solve(self._cutoff, precision, tuning.WHOLE_ROUNDS)
         return outcome
 
     def _is_whole(self, outcome: Outcome) -> bool:
         if outcome.x is None:
             return False
-        weights = outcome.x[self.options.columns]
-        return bool((np.minimum(weights, 1 - weights) < WHOLE).all())
+        weights = self.options.weights(outcome.x)
+        return bool((np.minimum(weights, 1 - weights) < tuning.WHOLE).all())
 
     def _split_whole(self, allowed: Flags, outcome: Outcome, bound: float) -> list[_Node]:
         """Check the solution's plan, then part it from the rest, a choice at a time."""
-        relaxation, left = self.relaxation, self.options.count(allowed)
+        relaxation, firm = self.relaxation, self.options.firm
+        left = np.where(firm, self.options.count(allowed), 1)
         x = relaxation.programme.columns.clip(0) if outcome.x is None else outcome.x
         taken, last = self.options.likeliest(allowed, x), (left == 1).all()
         if outcome.x is not None or last:
@@ -136,7 +130,7 @@ class Search:
         if bound >= self._cutoff:
             return []
         if last:
-            self.goal.leave(relaxation, taken, bound * relaxation.scale)
+            self.goal.leave(relaxation, allowed, bound * relaxation.scale)
             return []
         widest = self.options.owner == left.argmax()
         return [self._node(bound, allowed & ~(widest & part)) for part in (~taken, taken)]
@@ -146,7 +140,7 @@ class Search:
     ) -> list[_Node]:
         if outcome.x is None:
             return []
-        cuts, displaced = find_cuts(self.options, outcome.x[self.options.columns] * allowed)
+        cuts, displaced = find_cuts(self.options, self.options.weights(outcome.x) * allowed)
         if len(cuts) == 0:
             return []
 
@@ -154,8 +148,10 @@ class Search:
             return [Half(cuts[at], side, displaced[side, at]) for side in (0, 1)]
 
         gains, tried = self._history.estimate(cuts, displaced), {}
-        promising = np.argsort(-merit(gains), kind="stable")[: 2 * _TRIALS]
-        for at in promising[~self._history.known(cuts[promising], len(cuts))][:_TRIALS].tolist():
+        promising = np.argsort(-merit(gains), kind="stable")[: 2 * tuning.TRIALS]
+        for at in promising[~self._history.known(cuts[promising], len(cuts))][
+            : tuning.TRIALS
+        ].tolist():
             tried[at] = [self._try(half, allowed, start, outcome.bound) for half in halves(at)]
             gains[:, at] = np.minimum(tried[at], self._cutoff) - outcome.bound
             if max(tried[at]) >= self._cutoff:
@@ -174,7 +170,7 @@ class Search:
         self.relaxation.confine(half.of(self.options, allowed))
         programme = self.relaxation.programme
         programme.restore(start)
-        iterations = max(_TRIAL_ITERATIONS, len(programme.rows) // _ROWS_AN_ITERATION)
+        iterations = max(tuning.TRIAL_ITERATIONS, len(programme.rows) // tuning.ROWS_AN_ITERATION)
         bound = programme.solve(self._cutoff, iterations).bound
         self._history.learn(half, bound - before)
         return bound

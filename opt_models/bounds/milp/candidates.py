@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from opt_models.bounds.milp.device_rules import offers
-from opt_models.bounds.milp.domain import EmptyDomainError, whole_domain
 from opt_models.bounds.milp.proof import Proof
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.domain import EmptyDomainError, whole_domain
 from opt_models.problem import Operations, Problem
 from opt_models.problem.plan import Plan
 from opt_models.problem.reduction import reduce_periods
@@ -34,8 +33,7 @@ def find_candidates(send: Send, problem: Problem, plan: Plan) -> None:
         return
     x = relaxation.cutter.solve(np.inf, proof.precision / relaxation.scale, _ROUNDS).x
     if x is not None:
-        kinds = offers(problem.siting)
-        rating = np.array([0, *(kind.kvar for kind in kinds)])
-        least = _LEAST_SHARE * min((kind.step_kvar for kind in kinds), default=0)
-        sites = [choice for choice in relaxation.options.choices if choice.key[0] == "site"]
-        send([site.key[1] for site in sites if rating[site.options] @ x[site.columns] > least])
+        relaxation.columns.load(x)
+        least = _LEAST_SHARE * min((kind.step_kvar for kind in problem.siting.types), default=0)
+        model, buses = relaxation.model, problem.siting.candidates.tolist()
+        send([bus for bus in buses if model.value(model.quantity("new_kvar", bus, 0)) > least])

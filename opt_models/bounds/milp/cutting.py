@@ -1,32 +1,28 @@
 """Makes a linear programme stand for the convex relaxation, by adding rows as they are violated."""
 
-from dataclasses import astuple
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from opt_models.arrays import Floats, Ints
+from opt_models.bounds.milp import tuning
+from opt_models.bounds.milp.matrix import Columns
 from opt_models.bounds.milp.programme import Outcome, Programme
-from opt_models.bounds.milp.sheet import Sheet
-
-_VIOLATION = 1e-6
-_SMALLEST_V = 1e-6  # of a copy, below which its ratios mean nothing
-_STEEPEST = 1e3
-_DISTINCT = 0.1  # how far apart, for their size, two first tangents must be
-_SHARE_CUT = 0.9  # of the cost that the cones hide, in one round
+from opt_models.formulations.model import Model
 
 
 class Cutter:
     """Costs are in units of `scale`, here and in the programme."""
 
-    def __init__(self, sheet: Sheet, scale: float) -> None:
-        self.programme = Programme(
-            sheet.objective() / scale, sheet.bounds(), sheet.rows(lazy=False)
+    def __init__(self, model: Model, columns: Columns, scale: float) -> None:
+        cost, cones = columns.matrix([model.pyomo.total_cost.expr]).toarray()[0], model.cones
+        self.programme = Programme(cost / scale, columns.ranges, columns.rows(lazy=False))
+        self._lazy = columns.rows(lazy=True)
+        self._columns = (
+            columns.of(x for c in cones for x in (c.p, c.q, c.v, c.square)).reshape(-1, 4).T
         )
-        self._lazy = sheet.rows(lazy=True)
-        cones = np.array([astuple(cone) for cone in sheet.cones]).reshape(-1, 7).T
-        self._columns, self._place = cones[:4].astype(np.int64), cones[6].astype(np.int64)
-        self._gain, self._worth = cones[4], cones[5] / scale
+        self._place = np.array([cone.place for cone in cones], np.int64)
+        self._gain = np.array([cone.gain for cone in cones])
+        self._worth = np.array([cone.worth for cone in cones]) / scale
         self._most = self.programme.columns.high[self._columns[3]]
 
     def seed(self, guesses: Floats) -> None:
@@ -38,7 +34,7 @@ class Cutter:
         ranges, before = self.programme.columns[self._columns[:2, cones]], np.zeros((2, len(cones)))
         for guess in guesses:
             point = ranges.clip(guess[:, self._place[cones]])
-            distinct = np.hypot(*(point - before)) > _DISTINCT * np.hypot(*point)
+            distinct = np.hypot(*(point - before)) > tuning.DISTINCT * np.hypot(*point)
             self._touch(cones[distinct], point[:, distinct])
             before = point
 
@@ -60,25 +56,26 @@ class Cutter:
     def separate(self, x: Floats, precision: float) -> bool:
         """Add rows that cut `x` off. Whether there were any."""
         activity, lazy = self._lazy.matrix @ x, self._lazy
-        broken = np.flatnonzero(np.maximum(lazy.low - activity, activity - lazy.high) > _VIOLATION)
+        broken = np.flatnonzero(
+            np.maximum(lazy.low - activity, activity - lazy.high) > tuning.VIOLATION
+        )
         broken = broken[~self.programme.holds(lazy.names[broken])]
         if len(broken):
             self.programme.add(lazy[broken])
         power, (v, square) = x[self._columns[:2]], x[self._columns[2:]]
-        u = self._gain * np.maximum(v, _SMALLEST_V)
+        u = self._gain * np.maximum(v, tuning.SMALLEST_V)
         slope = power / u
         slope /= np.maximum(
-            np.hypot(*slope) / np.minimum(_STEEPEST, 2 * np.sqrt(self._most) + 1), 1
+            np.hypot(*slope) / np.minimum(tuning.STEEPEST, 2 * np.sqrt(self._most) + 1), 1
         )
         needed = 2 * (slope * power).sum(0) - (slope**2).sum(0) * u
-        short = np.where(needed - square > _VIOLATION / 5, needed - square, 0)
+        short = np.where(needed - square > tuning.VIOLATION / 5, needed - square, 0)
         hidden = short * self._worth
         chosen = (short > 0) & (needed > self._most)
         if hidden.sum() > precision:
             order = np.argsort(-hidden, kind="stable")
-            chosen[
-                order[: np.searchsorted(hidden[order].cumsum(), _SHARE_CUT * hidden.sum()) + 1]
-            ] = True
+            count = np.searchsorted(hidden[order].cumsum(), tuning.SHARE_CUT * hidden.sum()) + 1
+            chosen[order[:count]] = True
         self._touch(np.flatnonzero(chosen), slope[:, chosen])
         return bool(len(broken) or chosen.any())
 
@@ -88,10 +85,11 @@ class Cutter:
             values = np.vstack([-2 * slope, (slope**2).sum(0) * self._gain[cones], np.ones(count)])
             entries = values.T.ravel(), self._columns[:, cones].T.ravel(), 4 * np.arange(count + 1)
             matrix = csr_array(entries, (count, len(self.programme.cost)))
+            matrix.sum_duplicates()
             self.programme.add_new(np.zeros(count), matrix, np.full(count, np.inf))
 
-    def tidy(self, solves: int, share: float = 0.15) -> None:
-        """Drop the rows idle for so many solves, if they are that share of the programme."""
+    def tidy(self, solves: int) -> None:
+        """Drop the rows idle for so many solves, if they are enough to matter."""
         idle = self.programme.idle(solves)
-        if idle.mean() > share if len(idle) else False:
+        if idle.sum() > tuning.IDLE_SHARE * len(idle):
             self.programme.drop(idle)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.milp.circuit import make_circuit, power_base_kva
-from opt_models.bounds.milp.domain import whole_domain
 from opt_models.bounds.milp.floor import cost_floors
+from opt_models.bounds.milp.layout import Layout, lay_out
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.domain import EmptyDomainError, whole_domain
+from opt_models.formulations.per_unit import per_unit, power_base_kva
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime import isolated
@@ -18,6 +19,7 @@ from opt_models.runtime.clock import Clock
 
 _PROOF = "opt_models.bounds.milp.strategy:work"
 _CANDIDATES = "opt_models.bounds.milp.candidates:find_candidates"
+_LARGEST_SIZE = 16_000  # arcs × periods of a model that is ever built, unless one period is larger
 _SLICE = 1e5  # bus-periods between two looks at the clock
 
 
@@ -40,14 +42,32 @@ def prove(incumbent: Incumbent) -> None:
     warm_up()
     floors = first_floors(incumbent.problem, incumbent.clock)
     incumbent.raise_bound(float(floors.sum()))
-    if incumbent.done:
+    if incumbent.done or not fits(incumbent.problem):
         return
-    job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries, floors
+    job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries
     for message in _stream(_PROOF, job, incumbent.clock):
         if isinstance(message, Plan):
             incumbent.offer(message)
         else:
             incumbent.raise_bound(message)
+
+
+def fits(problem: Problem) -> bool:
+    """Whether the whole horizon is small enough for one model."""
+    first = problem.take(np.arange(1))
+    try:
+        layout = lay_out(per_unit(first, 1.0), whole_domain(first).branches[0])
+    except EmptyDomainError:
+        return True
+    return problem.periods == 1 or _model_size(problem, layout) * problem.periods <= _LARGEST_SIZE
+
+
+def _model_size(problem: Problem, layout: Layout) -> int:
+    """About how many arcs one period's model has, counting a site's offers as some more."""
+    looped = {index for zone in layout.zones if len(zone.chains) > 1 for index in zone.chains}
+    arcs = sum(len(chain.arcs) * (1 + (at in looped)) for at, chain in enumerate(layout.chains))
+    offers = len(problem.siting.candidates) * len(problem.siting.types) if problem.siting else 0
+    return arcs + len(layout.meshed) + len(layout.junctions) + offers // 10
 
 
 def relaxed_candidates(problem: Problem, plan: Plan, clock: Clock) -> Ints:
@@ -70,7 +90,7 @@ def first_floors(problem: Problem, clock: Clock) -> Floats:
             break
         periods = np.arange(start, min(start + stride, problem.periods))
         part = problem.take(periods)
-        floors[periods] = cost_floors(make_circuit(part, base_kva), whole_domain(part))
+        floors[periods] = cost_floors(per_unit(part, base_kva), whole_domain(part))
     return floors
 
 

@@ -9,21 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Flags, Floats
-from opt_models.bounds.milp.bands import ROUNDING, Band, Span, power_law
-from opt_models.bounds.milp.capacity import (
-    ZoneDraw,
-    branch_draw,
-    current_limits,
-    device_draw,
-    mesh_ranges,
-)
-from opt_models.bounds.milp.circuit import LOSS, Circuit
-from opt_models.bounds.milp.domain import OPEN, EmptyDomainError
-from opt_models.bounds.milp.folding import ArcRanges, Climb, Crossing, Fold, cross
-from opt_models.bounds.milp.layout import Chain, Layout, Zone
-
-_MOST_SWEEPS = 6
-_WORTH_A_SWEEP = 0.8  # sweep again while the voltage ranges shrink to less than this share
+from opt_models.bounds.milp import tuning
+from opt_models.bounds.milp.capacity import ZoneDraw, branch_draw, mesh_ranges
+from opt_models.bounds.milp.folding import Climb, Crossing, Fold, cross
+from opt_models.bounds.milp.layout import Layout, Zone
+from opt_models.formulations.ceilings import current_limits, device_draw
+from opt_models.formulations.domain import OPEN, ArcRanges, EmptyDomainError
+from opt_models.formulations.per_unit import LOSS, PerUnit
+from opt_models.intervals import ROUNDING, Band, Span, power_law
+from opt_models.topology.chains import Chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +38,12 @@ class Envelope:
     meshed: tuple[ArcRanges, ...]
     max_current: Floats  # squared, by branch
 
-    def mean(self, share: Floats) -> "Envelope":
-        """One period that holds the weighted mean of any points that these periods hold."""
-
-        def pool(side: Side) -> Side:
-            return Side(side.cases.mean(share), tuple(arc.hull() for arc in side.through))
-
-        return Envelope(
-            self.own.mean(share),
-            tuple((pool(first), pool(last)) for first, last in self.sides),
-            self.states,
-            tuple(arc.hull() for arc in self.meshed),
-            self.max_current.max(-1, keepdims=True),
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Scope:
     """One stage of a domain. `v` is narrowed in place."""
 
-    circuit: Circuit
+    network: PerUnit
     layout: Layout
     branches: Flags
     v: Span
@@ -74,18 +54,18 @@ class Scope:
 
 
 def enclose(scope: Scope) -> Envelope:
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(tuning.MOST_SWEEPS):
         width = scope.v.width.sum()
         envelope = _Sweep(scope).run()
-        if scope.v.width.sum() >= _WORTH_A_SWEEP * width:
+        if scope.v.width.sum() >= tuning.WORTH_A_SWEEP * width:
             break
     return envelope
 
 
 class _Sweep:
     def __init__(self, scope: Scope) -> None:
-        self.scope, self.circuit, self.layout, self.v = scope, scope.circuit, scope.layout, scope.v
-        self.max_current = current_limits(scope.circuit, scope.v, scope.max_loss)
+        self.scope, self.network, self.layout, self.v = scope, scope.network, scope.layout, scope.v
+        self.max_current = current_limits(scope.network, scope.v, scope.max_loss)
         self.own = self._loads()
         self.climbs: dict[int, tuple[Climb, Climb]] = {}
         self.states: dict[int, Flags] = {}
@@ -93,7 +73,7 @@ class _Sweep:
     def run(self) -> Envelope:
         layout = self.layout
         laterals = [self._fold_lateral(arc) for arc in layout.laterals]
-        meshed = mesh_ranges(self.circuit, layout, self.v, self.max_current)
+        meshed = mesh_ranges(self.network, layout, self.v, self.max_current)
         totals = self._block_totals()
         for zone in layout.zones:
             totals[:, zone.entry] += self._fold_zone(zone, totals)
@@ -101,20 +81,20 @@ class _Sweep:
         for index, chain in enumerate(layout.chains):
             self._narrow_chain(chain, self.climbs[index], self.states[index])
         for arc, crossing in zip(layout.laterals[::-1], laterals[::-1], strict=True):
-            reach = crossing.head_v[0].over(self.v[self.circuit.tail[arc]])
-            self._narrow(self.circuit.head(arc), reach)
+            reach = crossing.head_v[0].over(self.v[self.network.tail[arc]])
+            self._narrow(self.network.head(arc), reach)
         chains = range(len(layout.chains))
         sides = tuple((_side(self.climbs[c][0]), _side(self.climbs[c][1])) for c in chains)
         states = tuple(self.states[c] for c in chains)
         return Envelope(Fold(self.own, self.v), sides, states, meshed, self.max_current)
 
     def _loads(self) -> Band:
-        circuit, shape = self.circuit, (3, *self.v.low.shape)
+        network, shape = self.network, (3, *self.v.low.shape)
         own = Band(np.zeros(shape), np.zeros(shape), np.zeros(shape))
-        for exponent, demand in zip(circuit.exponents, circuit.demand, strict=True):
+        for exponent, demand in zip(network.exponents, network.demand, strict=True):
             own[:LOSS] += power_law(demand, exponent, self.v, self.scope.near)
-        for arc in circuit.live_arc[list(self.layout.idle)]:
-            own.slope[:, circuit.tail[arc]] += circuit.charging(arc)[:, None]
+        for arc in network.live_arc[list(self.layout.idle)]:
+            own.slope[:, network.tail[arc]] += network.charging(arc)[:, None]
         return own
 
     def _narrow(self, bus: int | list[int], to: Span) -> None:
@@ -123,9 +103,9 @@ class _Sweep:
         self.v[bus] = to.within(self.v[bus])
 
     def _cross(self, arc: int, beyond: Fold) -> Crossing:
-        circuit = self.circuit
-        tail_v, near = self.v[circuit.tail[arc]], self.scope.near[circuit.head(arc)]
-        crossing = cross(circuit, arc, beyond, tail_v, near, self.max_current[arc // 2])
+        network = self.network
+        tail_v, near = self.v[network.tail[arc]], self.scope.near[network.head(arc)]
+        crossing = cross(network, arc, beyond, tail_v, near, self.max_current[arc // 2])
         crossing.possible[:] |= not self.scope.one_tree
         return crossing
 
@@ -133,7 +113,7 @@ class _Sweep:
         return bool(self.scope.branches[arc // 2, arc % 2])
 
     def _fold_lateral(self, arc: int) -> Crossing:
-        tail, head = int(self.circuit.tail[arc]), [self.circuit.head(arc)]
+        tail, head = int(self.network.tail[arc]), [self.network.head(arc)]
         crossing = self._cross(arc, Fold(self.own[:, head], self.v[head]))
         if not (crossing.possible.all() and self._may_feed(arc)):
             raise EmptyDomainError
@@ -143,21 +123,21 @@ class _Sweep:
 
     def _block_totals(self) -> Span:
         """The P and Q that each block takes. Zones are added as they are folded."""
-        circuit, layout = self.circuit, self.layout
-        at_bus = self.own[:LOSS].over(self.v) + device_draw(circuit, self.v, self.scope.output)
+        network, layout = self.network, self.layout
+        at_bus = self.own[:LOSS].over(self.v) + device_draw(network, self.v, self.scope.output)
         totals = Span(np.zeros_like(at_bus.low), np.zeros_like(at_bus.low))
         for bus in layout.junctions:
             totals[:, layout.block[bus]] += at_bus[:, bus]
         for branch in layout.meshed:
-            taken = branch_draw(circuit, [branch], self.v, self.max_current)
-            totals[:, layout.block[circuit.tail[2 * branch]]] += taken
+            taken = branch_draw(network, [branch], self.v, self.max_current)
+            totals[:, layout.block[network.tail[2 * branch]]] += taken
         return totals
 
     def _fold_zone(self, zone: Zone, totals: Span) -> Span:
         """Fold each chain from both ends, and return what the zone draws from its entry."""
         layout, on_no_loop = self.layout, len(zone.chains) == len(zone.blocks) == 1
         draw = ZoneDraw(
-            self.circuit, layout, zone, Fold(self.own, self.v), totals, self.max_current
+            self.network, layout, zone, Fold(self.own, self.v), totals, self.max_current
         )
         whole = draw.whole
         for index in zone.chains:
@@ -177,11 +157,11 @@ class _Sweep:
         return whole
 
     def _climb(self, path: Chain, outlet: Span) -> Climb:
-        buses, circuit = list(path.buses), self.circuit
+        buses, network = list(path.buses), self.network
         draw = self.own[:, buses] * 0
         draw[:LOSS, -1] = Band.flat(outlet)
         for case, arc in enumerate(path.arcs):
-            draw.slope[:, case] = circuit.charging(arc)[:, None]
+            draw.slope[:, case] = network.charging(arc)[:, None]
         climb = Climb(Fold(draw, self.v[buses]))
         climb.possible[:-1] = self.scope.branches[np.array(path.arcs) // 2, OPEN]
         for position, arc in reversed(list(enumerate(path.arcs))):

@@ -13,40 +13,40 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp.bands import Span
-from opt_models.bounds.milp.capacity import current_limits, device_draw
-from opt_models.bounds.milp.circuit import LOSS, Circuit, P, Q
-from opt_models.bounds.milp.domain import OPEN, Domain, least_generation_cost
-from opt_models.bounds.milp.graphs import connected_parts
+from opt_models.formulations.ceilings import current_limits, device_draw
+from opt_models.formulations.domain import OPEN, Domain, least_cost
+from opt_models.formulations.per_unit import LOSS, P, PerUnit, Q
+from opt_models.intervals import Span
+from opt_models.topology.chains import connected_parts
 
 _NO_RESISTANCE = 1e-9  # below this, a branch's two ends share their prices
 
 
-def cost_floors(circuit: Circuit, domain: Domain) -> Floats:
+def cost_floors(network: PerUnit, domain: Domain) -> Floats:
     """The least that each period can cost in loss and generation; -inf at a negative price."""
-    problem = circuit.problem
-    loss_kw = _loss_floors(circuit, domain.branches[0], domain.v, domain.output) * circuit.base_kva
+    problem = network.problem
+    loss_kw = _loss_floors(network, domain.branches[0], domain.v, domain.output) * network.base_kva
     weight = problem.loss_weight
     cost = np.where(weight < 0, -np.inf, weight * np.where(weight > 0, loss_kw, 0))
-    return cost + least_generation_cost(problem, domain)
+    return cost + least_cost(problem, domain)
 
 
-def _loss_floors(circuit: Circuit, branches: Flags, v: Span, output: Span) -> Floats:
-    draw = _bus_draw(circuit, branches, v, output)
+def _loss_floors(network: PerUnit, branches: Flags, v: Span, output: Span) -> Floats:
+    draw = _bus_draw(network, branches, v, output)
     closable = np.flatnonzero(branches[:, :OPEN].any(1))
-    z, ends = circuit.z[closable, None], circuit.tail.reshape(-1, 2)[closable]
+    z, ends = network.z[closable, None], network.tail.reshape(-1, 2)[closable]
     most_v = (
-        (v.high[circuit.tail] * circuit.gain[:, None])
-        .reshape(len(circuit.z), 2, -1)
+        (v.high[network.tail] * network.gain[:, None])
+        .reshape(len(network.z), 2, -1)
         .max(1)[closable]
     )
-    prices = _prices(circuit, ends, z.real[:, 0] / most_v.mean(1), draw[:LOSS].clip(0))
+    prices = _prices(network, ends, z.real[:, 0] / most_v.mean(1), draw[:LOSS].clip(0))
     earned = (draw[:LOSS] * prices).low.sum(1)
     prices *= (earned > 0)[:, None]
     at_start, at_end = prices[:, ends[:, 0]], prices[:, ends[:, 1]]
     steep, mean = ((at_start - at_end) ** 2).sum(0), (at_start + at_end) / 2
     rate = z.real * (1 + mean[P]) + z.imag * mean[Q]
-    most = current_limits(circuit, v, np.full(v.low.shape[1], np.inf))[closable]
+    most = current_limits(network, v, np.full(v.low.shape[1], np.inf))[closable]
     at_limit = np.sqrt(steep * most_v * most) - np.minimum(rate, 0) * most
     at_best = np.divide(most_v * steep, 4 * rate, out=at_limit, where=rate > 0)
     series = np.maximum(earned, 0).sum(0) - at_best.sum(0)
@@ -54,37 +54,37 @@ def _loss_floors(circuit: Circuit, branches: Flags, v: Span, output: Span) -> Fl
     return np.maximum(series, passive) + draw.low[LOSS].sum(0)
 
 
-def _bus_draw(circuit: Circuit, branches: Flags, v: Span, output: Span) -> Span:
+def _bus_draw(network: PerUnit, branches: Flags, v: Span, output: Span) -> Span:
     """The P and Q taken at each bus, and the LOSS in its shunts."""
     draw = Span(np.zeros((3, *v.low.shape)), np.zeros((3, *v.low.shape)))
-    draw[:LOSS] = device_draw(circuit, v, output)
-    for exponent, demand in zip(circuit.exponents, circuit.demand, strict=True):
+    draw[:LOSS] = device_draw(network, v, output)
+    for exponent, demand in zip(network.exponents, network.demand, strict=True):
         if demand.any():
             draw[:LOSS] += Span.between(
                 *(demand * edge ** (exponent / 2) for edge in (v.low, v.high))
             )
-    arcs = np.flatnonzero(np.repeat(circuit.y_end != 0, 2))
-    closed, opened = circuit.shunt(arcs), circuit.charging(arcs)
+    arcs = np.flatnonzero(np.repeat(network.y_end != 0, 2))
+    closed, opened = network.shunt(arcs), network.charging(arcs)
     may_close, may_open = branches[arcs // 2, :OPEN].any(1), branches[arcs // 2, OPEN]
     states = np.where(may_close, closed, opened), np.where(may_open, opened, closed)
-    at = circuit.tail[arcs]
+    at = network.tail[arcs]
     corners = np.array([y[..., None] * edge[at] for y in states for edge in (v.low, v.high)])
     np.add.at(draw.low.swapaxes(0, 1), at, corners.min(0).swapaxes(0, 1))
     np.add.at(draw.high.swapaxes(0, 1), at, corners.max(0).swapaxes(0, 1))
     return draw
 
 
-def _prices(circuit: Circuit, ends: Ints, resistance: Floats, demand: Floats) -> Floats:
+def _prices(network: PerUnit, ends: Ints, resistance: Floats, demand: Floats) -> Floats:
     """The marginal loss of P and Q at each bus and period, were flows to split by resistance."""
-    sources, tied = circuit.problem.network.sources.bus, resistance < _NO_RESISTANCE
-    node = connected_parts(circuit.buses, ends[tied], sources)
-    supplied = connected_parts(circuit.buses, ends, sources)
+    sources, tied = network.problem.network.sources.bus, resistance < _NO_RESISTANCE
+    node = connected_parts(network.buses, ends[tied], sources)
+    supplied = connected_parts(network.buses, ends, sources)
     priced = np.flatnonzero((supplied == supplied[sources[0]]) & (node != node[sources[0]]))
     if len(priced) == 0:
         return np.zeros_like(demand)
     place = np.unique(node[priced], return_inverse=True)[1]
     member = coo_array(
-        (np.ones(len(priced)), (priced, place)), (circuit.buses, place.max() + 1)
+        (np.ones(len(priced)), (priced, place)), (network.buses, place.max() + 1)
     ).tocsr()
     across = member[ends[~tied, 0]] - member[ends[~tied, 1]]
     factors = splu((across.T @ diags_array(1 / resistance[~tied]) @ across).tocsc())

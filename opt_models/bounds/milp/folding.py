@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Flags, Floats
-from opt_models.bounds.milp.bands import ROUNDING, Band, Span
-from opt_models.bounds.milp.circuit import Circuit, P, Q
+from opt_models.formulations.domain import ArcRanges
+from opt_models.formulations.per_unit import P, PerUnit, Q
+from opt_models.intervals import ROUNDING, Band, Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,25 +20,6 @@ class Fold:
 
     draw: Band
     v: Span
-
-    def mean(self, share: Floats) -> "Fold":
-        return Fold(self.draw.mean(share, self.v), self.v.hull())
-
-
-@dataclass(frozen=True, eq=False)
-class ArcRanges:
-    """The power arriving through a closed arc's impedance, its current² and its head's v."""
-
-    p: Span
-    q: Span
-    current: Span
-    v: Span
-
-    def row(self, row: int) -> "ArcRanges":
-        return ArcRanges(self.p[row], self.q[row], self.current[row], self.v[row])
-
-    def hull(self) -> "ArcRanges":
-        return ArcRanges(self.p.hull(), self.q.hull(), self.current.hull(), self.v.hull())
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +33,14 @@ class Crossing:
 
 
 def cross(
-    circuit: Circuit, arc: int, beyond: Fold, tail_v: Span, near: Floats, max_current: Floats
+    network: PerUnit, arc: int, beyond: Fold, tail_v: Span, near: Floats, max_current: Floats
 ) -> Crossing:
     """With S arriving at v:  current² = |S|² / v,  v(tail) = v + 2(rP + xQ) + |z|² current².
 
     `max_current` is squared.
     """
-    z, gain, v = circuit.z[arc // 2], circuit.gain[arc ^ 1], beyond.v
-    series = beyond.draw.tilted(circuit.shunt(arc ^ 1)[:, None, None])
+    z, gain, v = network.z[arc // 2], network.gain[arc ^ 1], beyond.v
+    series = beyond.draw.tilted(network.shunt(arc ^ 1)[:, None, None])
     p, q = series[P], series[Q]
     current = _current(p, q, gain, v, v.clip(near), max_current)
     sent = series + current * np.array([z.real, z.imag, z.real])[:, None, None]
@@ -66,9 +48,9 @@ def cross(
     steep = abs(drop.slope) > gain / 2  # only near collapse, where inverting it would be unsound
     if steep.any():
         drop[steep] = Band.flat(drop.over(v))[steep]
-    tail = drop.tilted(gain) * (1 / circuit.gain[arc])
+    tail = drop.tilted(gain) * (1 / network.gain[arc])
     head_v = Band(np.ones_like(tail.slope), -tail.high, -tail.low) * (1 / tail.slope)
-    draw = sent.of(head_v).tilted(circuit.shunt(arc)[:, None, None])
+    draw = sent.of(head_v).tilted(network.shunt(arc)[:, None, None])
     reach, flow = tail.over(v), series.over(v)
     currents = current.over(v)
     possible = reach.meets(tail_v) & (currents.low <= max_current + ROUNDING)
@@ -99,9 +81,7 @@ class Climb:
     def __init__(self, cases: Fold) -> None:
         self.fold = cases
         self.possible = np.ones(len(cases.v.low), bool)
-        self.crossings: list[
-            Crossing
-        ] = []  # first arc first; arc k is crossed by the cases after k
+        self.crossings: list[Crossing] = []  # by arc; arc k is crossed by the cases after k
 
     def step_back(self, position: int, crossing: Crossing, allowed: bool) -> None:
         after = slice(position + 1, None)

@@ -8,25 +8,9 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from opt_models.arrays import Flags, Ints
-from opt_models.bounds.milp.circuit import Circuit
-from opt_models.bounds.milp.domain import OPEN, EmptyDomainError
-from opt_models.bounds.milp.graphs import connected_parts, graph
-
-
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """A path of m branches whose inner buses hold no decision. In a tree it has m + 2 states:
-
-    0 is fed right through from its last bus, 1 + k is open at branch k, and m + 1 is fed right
-    through from its first bus.
-    """
-
-    arcs: tuple[int, ...]
-    buses: tuple[int, ...]
-
-    @property
-    def reversed(self) -> "Chain":
-        return Chain(tuple(arc ^ 1 for arc in self.arcs[::-1]), self.buses[::-1])
+from opt_models.formulations.domain import OPEN, EmptyDomainError
+from opt_models.formulations.per_unit import PerUnit
+from opt_models.topology.chains import Chain, connected_parts, graph, split_into_chains
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,31 +39,26 @@ class Layout:
     zones: tuple[Zone, ...]  # each before the one that feeds it
 
 
-def lay_out(circuit: Circuit, branches: Flags) -> Layout:
+def lay_out(network: PerUnit, branches: Flags) -> Layout:
     """`branches` is one stage of a domain."""
-    ends, sources = circuit.tail.reshape(-1, 2), circuit.problem.network.sources.bus
+    ends, sources = network.tail.reshape(-1, 2), network.problem.network.sources.bus
     may_close = branches[:, :OPEN].any(1)
-    if connected_parts(circuit.buses, ends[may_close], sources).any():
+    if connected_parts(network.buses, ends[may_close], sources).any():
         raise EmptyDomainError
     rigid = np.flatnonzero(may_close & ~branches[:, OPEN])
-    merged = connected_parts(circuit.buses, ends[:0], sources)[ends[rigid]]
+    merged = connected_parts(network.buses, ends[:0], sources)[ends[rigid]]
     meshed = np.zeros(len(ends), bool)
-    meshed[circuit.tap_links] = True
+    meshed[network.tap_links] = True
     for group in _loop_groups(merged):
         meshed[rigid[group]] |= len(group) > 1 or len(set(merged[group[0]])) == 1
-    block = connected_parts(circuit.buses, ends[meshed], sources)
+    block = connected_parts(network.buses, ends[meshed], sources)
     useful = may_close & (block[ends[:, 0]] != block[ends[:, 1]])
     idle = ~useful & ~meshed
     if (idle & ~branches[:, OPEN]).any():
         raise EmptyDomainError
 
-    leaving: list[list[int]] = [[] for _ in range(circuit.buses)]
-    for arc in np.flatnonzero(np.repeat(useful, 2)).tolist():
-        leaving[circuit.tail[arc]].append(arc)
-    anchors = set(np.r_[sources, ends[meshed].ravel(), circuit.device_buses].tolist())
-    laterals = _peel(circuit, leaving, anchors)
-    junctions = sorted(anchors | {bus for bus, arcs in enumerate(leaving) if len(arcs) > 2})
-    chains = _walk(circuit, leaving, junctions)
+    anchors = set(np.r_[sources, ends[meshed].ravel(), network.kept_buses].tolist())
+    laterals, junctions, chains = split_into_chains(network.buses, network.tail, useful, anchors)
     root = int(block[sources[0]])
     return Layout(
         block,
@@ -104,35 +83,6 @@ def _loop_groups(pairs: Ints) -> list[list[int]]:
     for links in nx.biconnected_component_edges(nx.Graph(list(rows))):
         groups.append(sorted(row for link in links for row in rows[min(link), max(link)]))
     return groups
-
-
-def _peel(circuit: Circuit, leaving: list[list[int]], anchors: set[int]) -> list[int]:
-    """Take the dead ends out of `leaving`, and return the arcs that feed them."""
-    tips = [bus for bus, arcs in enumerate(leaving) if len(arcs) == 1 and bus not in anchors]
-    laterals = []
-    for tip in tips:
-        feed = leaving[tip].pop() ^ 1
-        parent = int(circuit.tail[feed])
-        leaving[parent].remove(feed)
-        laterals.append(feed)
-        if len(leaving[parent]) == 1 and parent not in anchors:
-            tips.append(parent)
-    return laterals
-
-
-def _walk(circuit: Circuit, leaving: list[list[int]], junctions: list[int]) -> list[Chain]:
-    chains, walked, stops = [], set(), set(junctions)
-    for start in junctions:
-        for arc in leaving[start]:
-            if arc in walked:
-                continue
-            arcs, buses = [arc], [start, circuit.head(arc)]
-            while buses[-1] not in stops:
-                arcs.append(next(onward for onward in leaving[buses[-1]] if onward != arcs[-1] ^ 1))
-                buses.append(circuit.head(arcs[-1]))
-            walked.add(arcs[-1] ^ 1)
-            chains.append(Chain(tuple(arcs), tuple(buses)))
-    return chains
 
 
 def _zones(block: Ints, root: int, chains: list[Chain]) -> tuple[Zone, ...]:

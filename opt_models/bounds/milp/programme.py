@@ -13,15 +13,25 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp.bands import Span
-from opt_models.bounds.milp.rows import Rows
-from opt_models.bounds.milp.sheet import HUGE
+from opt_models.bounds.milp.matrix import Rows
+from opt_models.formulations.model import HUGE
+from opt_models.intervals import Span
 
 _Status = highspy.HighsModelStatus
 _PLACES = {int(place): place for place in highspy.HighsBasisStatus.__members__.values()}
 _BASIC = int(highspy.HighsBasisStatus.kBasic)
 _NO_LIMIT = 2**31 - 1
 _RAY_MARGIN = 1e-9
+_MOST_FAILURES = 5  # solves in a row. One alone is only a hard node, whose parts are solved anew.
+
+
+class SolverError(RuntimeError):
+    """HiGHS did not do as it was asked, so a bound is missing and not merely weak."""
+
+
+def _check(status: highspy.HighsStatus, deed: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS failed to {deed}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +58,20 @@ class Programme:
     def __init__(self, cost: Floats, columns: Span, rows: Rows) -> None:
         self.cost, self.columns = cost, columns.copy()
         self.highs: Any = highspy.Highs()  # its stubs lack some methods
-        self._set(output_flag=False, threads=1, simplex_dual_edge_weight_strategy=1)
+        # Its threads are the process's: asking for another number than before fails every solve.
+        self._set(output_flag=False, parallel="off", simplex_dual_edge_weight_strategy=1)
         low = np.where(columns.low < -HUGE, -np.inf, columns.low)
         high = np.where(columns.high > HUGE, np.inf, columns.high)
-        self.highs.addVars(len(cost), low, high)
+        _check(self.highs.addVars(len(cost), low, high), "take the variables")
         self.set_cost(cost)
         self.rows, self._last_used = rows[np.arange(0)], np.empty(0, np.int64)
         self._solves, self._named, self._lasting = 0, 0, len(rows)
+        self._failures = _MOST_FAILURES  # nothing stands in for the first solve
         self.add(rows)
 
     def _set(self, **options: bool | float | str) -> None:
         for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+            _check(self.highs.setOptionValue(name, value), f"set {name}")
 
     def set_cost(self, cost: Floats) -> None:
         self.cost = cost
@@ -82,7 +94,7 @@ class Programme:
     def add(self, rows: Rows) -> None:
         matrix = rows.matrix
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        self.highs.addRows(len(rows), rows.low, rows.high, *entries)
+        _check(self.highs.addRows(len(rows), rows.low, rows.high, *entries), "take the rows")
         self.rows += rows
         self._last_used = np.concatenate([self._last_used, np.full(len(rows), self._solves)])
 
@@ -156,13 +168,17 @@ class Programme:
                 self.highs.clearSolver()
             self._set(presolve="off")
             outcome, status = self._run(np.inf, iterations)
+        self._failures = self._failures + 1 if status == _Status.kSolveError else 0
+        if self._failures > _MOST_FAILURES:
+            raise SolverError("HiGHS failed to solve the relaxation")
         return outcome
 
     def _run(self, cutoff: float, iterations: int) -> tuple[Outcome, highspy.HighsModelStatus]:
         most = min(iterations, 50 * (len(self.rows) + len(self.cost)))
         self._set(objective_bound=cutoff, simplex_iteration_limit=most)
-        self.highs.run()
         self._solves += 1
+        if self.highs.run() == highspy.HighsStatus.kError:
+            return Outcome(-np.inf), _Status.kSolveError
         status = self.highs.getModelStatus()
         if status == _Status.kInfeasible:
             return Outcome(np.inf if self._refuted() else -np.inf), status

@@ -6,9 +6,7 @@ import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.milp.relaxation import Options
-
-WHOLE = 1e-5  # a weight this near 0 or 1 counts as whole
-_CUTS_A_SAMPLE, _MOST_SAMPLES = 6, 4
+from opt_models.bounds.milp.tuning import MOST_SAMPLES, SPLITS_A_SAMPLE, WHOLE
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,7 @@ class PseudoCosts:
             self._seen[half.side, half.cut] += 1
 
     def known(self, cuts: Ints, on_offer: int) -> Flags:
-        """Many cuts on offer mean a large tree below, which repays more trials of each."""
-        needed = min(max(on_offer // _CUTS_A_SAMPLE, 1), _MOST_SAMPLES)
+        needed = min(max(on_offer // SPLITS_A_SAMPLE, 1), MOST_SAMPLES)
         return np.asarray((self._seen[:, cuts] >= needed).all(0))
 
     def estimate(self, cuts: Ints, displaced: Floats) -> Floats:

@@ -1,74 +1,70 @@
 """The relaxation of one domain, ready to solve, and the way back from its solutions to plans."""
 
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp.bands import Span
-from opt_models.bounds.milp.circuit import P, Q
+from opt_models.bounds.milp import chains
 from opt_models.bounds.milp.cutting import Cutter
-from opt_models.bounds.milp.device_rules import levels_kvar, offers
-from opt_models.bounds.milp.domain import OPEN, ChoiceKey, Domain
-from opt_models.bounds.milp.formulation import formulate
-from opt_models.bounds.milp.period import Period
+from opt_models.bounds.milp.enclosures import Period
+from opt_models.bounds.milp.matrix import Columns
 from opt_models.bounds.milp.programme import Outcome
-from opt_models.bounds.milp.sheet import Choice, column
-from opt_models.devices.siting import NewBank
-from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, baseline
+from opt_models.bounds.milp.tuning import VIOLATION
+from opt_models.devices.base import Linear
+from opt_models.formulations.domain import OPEN, Domain
+from opt_models.formulations.model import Choice, Model
+from opt_models.formulations.statement import formulate, read_plan
+from opt_models.intervals import Span
+from opt_models.problem.plan import Plan
 
-TYPICAL_COST = 100.0  # of a plan, in the programme
 
-
-@dataclass(frozen=True, eq=False)
 class Options:
-    """The options of every choice that has several, end to end."""
+    """The options of every choice that has several, end to end.
 
-    choices: list[Choice]
-    columns: Ints
-    owner: Ints
-    starts: Ints
+    A choice is `firm` if it tells plans apart. The others only permit some set-points, so that
+    their weights matter only while a solution uses more than one.
+    """
+
+    def __init__(self, choices: list[Choice], columns: Columns) -> None:
+        self.choices = [choice for choice in choices if len(choice.options) > 1]
+        sizes = np.array([len(choice.options) for choice in self.choices], np.int64)
+        self.owner, self.starts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
+        self.firm = np.array([not choice.permitted for choice in self.choices], bool)
+        self.columns = columns.of(w for choice in self.choices for w in choice.weights)
+        self._used = columns.of(x for c in self.choices for x in c.permitted or c.weights)
 
     def count(self, allowed: Flags) -> Ints:
         return np.bincount(self.owner[allowed], minlength=len(self.choices))
 
+    def weights(self, x: Floats) -> Floats:
+        """The share of its choice that each option has in a solution."""
+        used = x[self._used]
+        if self.firm.all():
+            return used
+        used = np.where(used > VIOLATION, used, 0)
+        return used / np.maximum(np.bincount(self.owner, used), VIOLATION)[self.owner]
+
     def likeliest(self, allowed: Flags, x: Floats) -> Flags:
         """Of each choice, the allowed option with most weight in `x`."""
-        order = np.lexsort((-x[self.columns], ~allowed, self.owner))
+        order = np.lexsort((-self.weights(x), ~allowed, self.owner))
         return np.isin(np.arange(len(allowed)), order[self.starts])
-
-    def split(self, values: np.ndarray) -> list[np.ndarray]:
-        return np.split(values, self.starts[1:])[: len(self.choices)]
 
 
 class Relaxation:
-    """The programme's costs are the problem's divided by `scale`."""
+    """An empty `model`, formulated by chains. The programme's costs are its own over `scale`."""
 
-    def __init__(
-        self, problem: Problem, domain: Domain, periods: list[Period], scale: float
-    ) -> None:
-        self.problem, self.domain, self.scale = problem, domain, scale
-        self.base_kva = periods[0].circuit.base_kva
-        sheet, books = formulate(problem, domain, periods)
-        self.cutter = Cutter(sheet, scale)
+    def __init__(self, model: Model, periods: list[Period], scale: float) -> None:
+        self.model = formulate(model, partial(chains.add_network, periods=periods))
+        self.scale, self.layouts = scale, {period.stage: period.layout for period in periods}
+        self.columns = Columns(model)
+        self.cutter = Cutter(model, self.columns, scale)
         self.programme = self.cutter.programme
-        self.layouts = {period.stage: period.layout for period in periods}
-        self.settled = [choice for choice in sheet.choices if len(choice.options) == 1]
-        choices = [choice for choice in sheet.choices if len(choice.options) > 1]
-        sizes = np.array([len(choice.options) for choice in choices], np.int64)
-        columns = np.array([at for choice in choices for at in choice.columns], np.int64)
-        self.options = Options(
-            choices, columns, np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
-        )
-        self.v_columns = {
-            (bus, book.period.index): column(v) for book in books for bus, v in book.v.items()
-        }
-        self.output_columns = {
-            (*key, book.period.index): column(power)
-            for book in books
-            for key, power in book.output.items()
-        }
+        self.options = Options(model.choices, self.columns)
+
+    def cost_row(self, expression: Linear) -> Floats:
+        """A sum of money, linear in the model's variables, as a cost for the programme."""
+        return np.asarray(self.columns.matrix([expression]).toarray()[0] / self.scale)
 
     def confine(self, allowed: Flags) -> None:
         """Give the programme only the `allowed` options."""
@@ -85,71 +81,27 @@ class Relaxation:
         forgone = np.bincount(options.owner, credit)[options.owner]
         return np.asarray(outcome.bound + reduced - forgone < cutoff)
 
-    def _remaining(self, allowed: Flags) -> list[tuple[Choice, Ints]]:
-        kept = zip(self.options.choices, self.options.split(allowed), strict=True)
-        return [(c, c.options) for c in self.settled] + [(c, c.options[flags]) for c, flags in kept]
-
     def restrict(self, allowed: Flags) -> Domain:
         """The part of the domain that takes only the `allowed` options."""
-        domain = self.domain.copy()
-        for choice, options in self._remaining(allowed):
-            kind, element, stage = choice.key
-            if kind == "chain":
-                branches, arcs = (
-                    domain.branches[stage],
-                    np.array(self.layouts[stage].chains[element].arcs),
-                )
-                opening = np.arange(1, len(arcs) + 1)
+        domain = self.model.domain.copy()
+        left = {choice.key: choice.options for choice in self.model.choices}
+        for choice, start in zip(self.options.choices, self.options.starts, strict=True):
+            left[choice.key] = choice.options[allowed[start : start + len(choice.options)]]
+        for key, options in left.items():
+            if key[0] == "chain":
+                _, index, stage = key
+                arcs = np.array(self.layouts[stage].chains[index].arcs)
+                branches, opening = domain.branches[stage], np.arange(1, len(arcs) + 1)
                 branches[arcs // 2, OPEN] &= np.isin(opening, options)
                 branches[arcs // 2, arcs % 2] &= opening < options.max()
                 branches[arcs // 2, 1 - arcs % 2] &= opening > options.min()
             else:
-                domain.options[choice.key] = np.bincount(options) > 0
+                domain.options[key] = np.bincount(options) > 0
         return domain
 
-    def _picks(self, taken: Flags) -> dict[ChoiceKey, int]:
-        return {choice.key: int(options[0]) for choice, options in self._remaining(taken)}
-
-    def closed(self, taken: Flags) -> Flags:
-        """The trees of one option of each choice, by branch and stage."""
-        picks = self._picks(taken)
-        closed = np.ones((len(self.problem.network.branches), len(self.layouts)), bool)
-        for stage, layout in self.layouts.items():
-            closed[list(layout.idle), stage] = False
-            for index, chain in enumerate(layout.chains):
-                if 0 < (state := picks["chain", index, stage]) <= len(chain.arcs):
-                    closed[chain.arcs[state - 1] // 2, stage] = False
-        return closed
-
     def plan(self, taken: Flags, x: Floats) -> Plan:
-        """The plan of one option of each choice, with the generators' outputs in `x`."""
-        problem, plan, picks = self.problem, baseline(self.problem), self._picks(taken)
-        plan.closed[:] = self.closed(taken)
-        for (kind, element, at), option in picks.items():
-            if kind == "bank":
-                plan.steps_on[element, at] = option
-            elif kind == "tap":
-                plan.tap[element, at] = problem.taps.lowest[element] + option
-        for (side, unit, at), place in self.output_columns.items():
-            {P: plan.p_kw, Q: plan.q_kvar}[side][unit, at] = x[place] * self.base_kva
-        return _with_purchases(problem, plan, picks)
-
-
-def _with_purchases(problem: Problem, plan: Plan, picks: dict[ChoiceKey, int]) -> Plan:
-    if not problem.siting:
-        return plan
-    kinds, levels, bought, steps_on = (
-        offers(problem.siting),
-        levels_kvar(problem.siting),
-        [],
-        [plan.steps_on],
-    )
-    for bus in problem.siting.candidates.tolist():
-        if option := picks["site", bus, 0]:
-            kind = kinds[option - 1]
-            keys = [("level", bus, period) for period in range(problem.periods)]
-            kvar = np.array([levels[picks[key]] if key in picks else kind.kvar for key in keys])
-            steps = np.round(kvar / kind.step_kvar) if kind.switchable else 0 * kvar + kind.steps
-            bought.append(NewBank(bus, kind))
-            steps_on.append(steps.astype(np.int64)[None])
-    return replace(plan, steps_on=np.vstack(steps_on), new_banks=tuple(bought))
+        """The plan of one option of each choice, with the set-points in `x`."""
+        x = x.copy()
+        x[self.options.columns] = taken
+        self.columns.load(x)
+        return read_plan(self.model)

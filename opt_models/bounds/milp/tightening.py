@@ -3,15 +3,13 @@
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp.bands import ROUNDING, Span
-from opt_models.bounds.milp.domain import Domain, EmptyDomainError
+from opt_models.bounds.milp import tuning
 from opt_models.bounds.milp.relaxation import Relaxation
+from opt_models.formulations.domain import Domain, EmptyDomainError
+from opt_models.formulations.model import Model
+from opt_models.intervals import ROUNDING, Span
 
-_NARROW_ENOUGH = 1e-6
-_AT_THE_EDGE = 0.05  # of a range; an edge that some solution comes this near is not worth moving
-_LOOSE = 0.02  # of v, above any that the relaxation's optimum has
 _PULL = 100.0  # the cost put on a column, which makes the solver's tolerances small beside it
-_ITERATIONS = 3000  # for one edge
 
 
 def loose_ceilings(relaxation: Relaxation, x: Floats) -> Flags:
@@ -20,20 +18,22 @@ def loose_ceilings(relaxation: Relaxation, x: Floats) -> Flags:
     A fractional state takes the highest v that it may, and so understates its loss.
     """
     columns, edges = _columns(relaxation), all_edges(relaxation)
-    junctions = columns[: len(relaxation.v_columns)]
-    loose = relaxation.programme.columns.high[junctions] > x[junctions].max() + _LOOSE
+    junctions = columns[: len(relaxation.model.v)]
+    loose = relaxation.programme.columns.high[junctions] > x[junctions].max() + tuning.LOOSE_CEILING
     return edges & np.array([[False], [True]]) & np.isin(columns, junctions[loose])
 
 
 def all_edges(relaxation: Relaxation) -> Flags:
     """By lower or upper edge, and by each junction's v and then each output."""
     return np.tile(
-        relaxation.programme.columns[_columns(relaxation)].width > _NARROW_ENOUGH, (2, 1)
+        relaxation.programme.columns[_columns(relaxation)].width > tuning.NARROW_ENOUGH, (2, 1)
     )
 
 
 def _columns(relaxation: Relaxation) -> Ints:
-    return np.array([*relaxation.v_columns.values(), *relaxation.output_columns.values()])
+    return relaxation.columns.of(
+        [*relaxation.model.v.values(), *relaxation.model.set_points.values()]
+    )
 
 
 def tighten(relaxation: Relaxation, allowed: Flags, edges: Flags, cutoff: float) -> Domain:
@@ -46,7 +46,7 @@ def tighten(relaxation: Relaxation, allowed: Flags, edges: Flags, cutoff: float)
         if edges[side, at]:
             pull = _PULL * (1, -1)[side]
             programme.set_cost(pull * np.eye(1, len(programme.cost), columns[at])[0])
-            outcome = programme.solve(iterations=_ITERATIONS)
+            outcome = programme.solve(iterations=tuning.TIGHTENING_ITERATIONS)
             if outcome.bound == np.inf:
                 raise EmptyDomainError
             edge = ranges[at].clip((outcome.bound - _PULL * ROUNDING) / pull)
@@ -54,13 +54,15 @@ def tighten(relaxation: Relaxation, allowed: Flags, edges: Flags, cutoff: float)
             programme.set_range(columns, ranges)
             if outcome.x is not None:
                 x = outcome.x[columns]
-                edges &= np.array([x - ranges.low, ranges.high - x]) > _AT_THE_EDGE * ranges.width
-    return _narrowed(relaxation, relaxation.restrict(allowed), ranges)
+                edges &= (
+                    np.array([x - ranges.low, ranges.high - x]) > tuning.AT_THE_EDGE * ranges.width
+                )
+    return _narrowed(relaxation.model, relaxation.restrict(allowed), ranges)
 
 
-def _narrowed(relaxation: Relaxation, domain: Domain, ranges: Span) -> Domain:
-    for at, key in enumerate(relaxation.v_columns):
+def _narrowed(model: Model, domain: Domain, ranges: Span) -> Domain:
+    for at, key in enumerate(model.v):
         domain.v[key] = ranges[at]
-    for at, place in enumerate(relaxation.output_columns, len(relaxation.v_columns)):
-        domain.output[place] = ranges[at] * relaxation.base_kva
+    for at, place in enumerate(model.set_points, len(model.v)):
+        domain.output[place] = ranges[at] * model.base_kva
     return domain

@@ -10,117 +10,107 @@ until they are exact there or the sites stop changing.
 """
 
 import math
-from collections import defaultdict
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
 from opt_models.arrays import Floats
-from opt_models.devices.siting import NewBank, Siting
+from opt_models.devices.base import Linear
+from opt_models.features import Feature
+from opt_models.formulations.domain import whole_domain
+from opt_models.formulations.model import Model
 from opt_models.formulations.papers.request import Request
-from opt_models.formulations.papers.scope import fixed_types, is_radial
 from opt_models.formulations.papers.solvers import Watcher, solve_model
+from opt_models.formulations.per_unit import Q, net_demand, per_unit
+from opt_models.formulations.statement import minimise_cost
 from opt_models.problem import Problem
 from opt_models.problem.network import Network
+from opt_models.problem.plan import baseline
 from opt_models.runtime.isolated import Send
 
 _MOST_CHORDS = 40  # for a branch
 _TANGENT_SHARES = 1.5 ** -np.arange(14.0)  # of the whole reactive demand
 _NOISE = 1e-6  # in a square, with the largest bank as the unit of current
 
+_Squares = dict[int, tuple[Linear, Linear]]  # each closed branch's current, and its square
+
 
 def choose_sites(send: Send, request: Request, problem: Problem, least_banks: int) -> None:
     """Send the banks of each solution found; the last are the first stage's choice."""
-    model = _build(problem)
-    model.rules.add(sum(model.sited.values()) >= least_banks)
-    watcher = Watcher(solution=lambda: send(_read_banks(model)))
-    sites = None
-    while solve_model(model, request, watcher):
-        before, sites = sites, [bank.bus for bank in _read_banks(model)]
-        missed = {b: model.current[b].value ** 2 - model.square[b].value for b in model.current}
+    (model, squares), siting, sites = _build(problem, least_banks), problem.siting, None
+    assert siting
+    idle, worth = (
+        baseline(model.problem),
+        model.network.z.real * model.problem.loss_weight * model.base_kva,
+    )
+    watcher = Watcher(solution=lambda: send(siting.read(model, idle).new_banks))
+    while solve_model(model.pyomo, request, watcher):
+        before, sites = sites, [bank.bus for bank in siting.read(model, idle).new_banks]
+        missed = {b: current.value**2 - square.value for b, (current, square) in squares.items()}
         missed = {branch: square for branch, square in missed.items() if square > _NOISE}
-        error = sum(model.weight[branch] * square for branch, square in missed.items())
-        if sites == before or error <= request.gap * abs(pyo.value(model.cost)):
+        error = sum(worth[branch] * square for branch, square in missed.items())
+        if sites == before or error <= request.gap * abs(model.value(model.pyomo.total_cost)):
             return
         for branch in missed:
-            _add_chord(model, branch, model.current[branch].value, model.current[branch].value)
+            _add_chord(model, *squares[branch], *[squares[branch][0].value] * 2)
 
 
-def _build(problem: Problem) -> pyo.Model:
-    """Minimise Σ price × hours × R I² + the banks' cost: (1)."""
+def _build(problem: Problem, least_banks: int) -> tuple[Model, _Squares]:
+    """The siting block, (4) and (5), and the objective, (1), over one mean period."""
     assert problem.siting
-    network, model = problem.network, pyo.ConcreteModel()
-    model.rules, model.sold = pyo.ConstraintList(), fixed_types(problem.siting)
-    model.base_kvar = max(kind.kvar for kind in model.sold)
-    model.weight = network.z_pu.real * problem.loss_weight.sum() * model.base_kvar**2
-    closed = np.flatnonzero(network.branches.closed).tolist()
-    model.current, model.square = pyo.Var(closed), pyo.Var(closed, within=pyo.NonNegativeReals)
-    drawn = _mean_kvar(problem) / model.base_kvar
-    _offer_banks(model, problem.siting)
-    _balance_currents(model, network, drawn)
-    if not (is_radial(problem) and _lay_chords(model, network, drawn)):
-        _lay_tangents(model, abs(drawn).sum())
-    losses = sum(model.weight[branch] * model.square[branch] for branch in closed)
-    banks = sum(model.sold[kind].annual_cost * x for (_, kind), x in model.buy.items())
-    model.cost = pyo.Objective(expr=losses + problem.years * banks)
-    return model
+    network, hours = problem.network, problem.hours.sum(keepdims=True)
+    mean = problem.take(np.arange(1), hours)
+    mean = replace(mean, price_per_kwh=problem.loss_weight.sum() / hours, bank_exponent=0)
+    model = Model(per_unit(mean, problem.siting.offers[-1].kvar), whole_domain(mean))
+    drawn, squares = _mean_kvar(problem) / model.base_kva, {}
+    with model.block("miqc"):
+        problem.siting.add_block(model)
+        unbought = sum(choice.weights[0] for choice in model.choices)
+        model.require("least_banks", None, None, unbought, len(model.choices) - least_banks)
+        for branch in np.flatnonzero(network.branches.closed).tolist():
+            current = model.variable("current", branch, -math.inf, math.inf)
+            squares[branch] = current, model.variable("square", branch, 0, math.inf)
+            model.losses[0].append(float(model.network.z[branch].real) * squares[branch][1])
+            model.balances[int(network.branches.from_bus[branch]), 0].draw(0, current)
+            model.balances[int(network.branches.to_bus[branch]), 0].give(0, current)
+        for bus in np.flatnonzero(~network.is_source).tolist():  # (3)
+            model.require(
+                "q_balance", bus, -drawn[bus], sum(model.balances[bus, 0].terms[Q]), -drawn[bus]
+            )
+        if Feature.CLOSED_LOOPS in problem.features or not _lay_chords(model, squares, drawn):
+            for at in abs(drawn).sum() * np.r_[_TANGENT_SHARES, -_TANGENT_SHARES]:
+                for pair in squares.values():
+                    _add_chord(model, *pair, at, at)
+    minimise_cost(model)
+    return model, squares
 
 
 def _mean_kvar(problem: Problem) -> Floats:
     """What each bus draws at 1 pu with no new bank. Periods weigh what their losses cost."""
-    network, loads = problem.network, problem.loads
-    banks, units = problem.banks, problem.generators
+    network = problem.network
     weight = problem.loss_weight if problem.loss_weight.any() else problem.hours
-    share, drawn = weight / weight.sum(), np.zeros(len(network.buses))
-    np.add.at(drawn, loads.bus, loads.q_kvar * (loads.q_factor.sum(1) @ share)[loads.shape])
-    np.subtract.at(drawn, units.bus, units.q_kvar @ share)
-    np.subtract.at(drawn, banks.bus, banks.step_kvar * banks.steps_on)
+    drawn = net_demand(problem)[1][:, Q].sum(0) @ (weight / weight.sum())
     for end in (network.branches.from_bus, network.branches.to_bus):
         np.subtract.at(drawn, end, network.y_end_pu.imag * network.branches.closed)
-    return drawn
+    return np.asarray(drawn)
 
 
-def _offer_banks(model: pyo.Model, siting: Siting) -> None:
-    """At most one bank a bus, (4), and N in all, (5)."""
-    buses, kinds = siting.candidates.tolist(), range(len(model.sold))
-    model.buy = pyo.Var(buses, kinds, within=pyo.Binary)
-    model.sited = pyo.Var(buses, within=pyo.Binary)
-    for bus, sited in model.sited.items():
-        model.rules.add(sum(model.buy[bus, kind] for kind in kinds) == sited)
-    if math.isfinite(siting.max_banks):
-        model.rules.add(sum(model.sited.values()) <= siting.max_banks)
-    if math.isfinite(siting.max_kvar):
-        kvar = sum(model.sold[kind].kvar * x for (_, kind), x in model.buy.items())
-        model.rules.add(kvar <= siting.max_kvar)
-
-
-def _balance_currents(model: pyo.Model, network: Network, drawn: Floats) -> None:
-    """The branches and the bank at a bus bring the reactive current that it draws: (3)."""
-    arriving: dict[int, Any] = defaultdict(float)
-    for branch, current in model.current.items():
-        arriving[network.branches.to_bus[branch]] += current
-        arriving[network.branches.from_bus[branch]] -= current
-    for (bus, kind), x in model.buy.items():
-        arriving[bus] += model.sold[kind].kvar / model.base_kvar * x
-    for bus, total in arriving.items():
-        if not network.is_source[bus]:
-            model.rules.add(total == drawn[bus])
-
-
-def _lay_chords(model: pyo.Model, network: Network, drawn: Floats) -> bool:
+def _lay_chords(model: Model, squares: _Squares, drawn: Floats) -> bool:
     """From no relief to twice a branch's own current, unless the sizes are too finely spaced."""
-    unit = math.gcd(*(round(1e3 * kind.kvar) for kind in model.sold)) / 1e3 / model.base_kvar
+    network, siting = model.problem.network, model.problem.siting
+    assert siting
+    unit = math.gcd(*(round(1e3 * kind.kvar) for kind in siting.types)) / 1e3 / model.base_kva
     if 2 * abs(drawn).sum() > _MOST_CHORDS * unit:
         return False
-    outward = np.sign(_tree_currents(network, np.ones_like(drawn)))
-    for branch, sign, bare in zip(
-        model.current, outward, _tree_currents(network, drawn), strict=True
-    ):
+    outward, own = (
+        np.sign(_tree_currents(network, np.ones_like(drawn))),
+        _tree_currents(network, drawn),
+    )
+    for pair, sign, bare in zip(squares.values(), outward, own, strict=True):
         for k in range(max(math.ceil(2 * sign * bare / unit), 0) + 1):
-            _add_chord(model, branch, bare - sign * k * unit, bare - sign * (k + 1) * unit)
+            _add_chord(model, *pair, bare - sign * k * unit, bare - sign * (k + 1) * unit)
     return True
 
 
@@ -133,17 +123,6 @@ def _tree_currents(network: Network, drawn: Floats) -> Floats:
     return np.atleast_1d(spsolve(coo_array(entries, (len(fed), count)).tocsr()[fed], drawn[fed]))
 
 
-def _lay_tangents(model: pyo.Model, reach: float) -> None:
-    for branch in model.current:
-        for at in reach * np.r_[_TANGENT_SHARES, -_TANGENT_SHARES]:
-            _add_chord(model, branch, at, at)
-
-
-def _add_chord(model: pyo.Model, branch: int, a: float, b: float) -> None:
+def _add_chord(model: Model, current: Linear, square: Linear, a: float, b: float) -> None:
     """I² ≥ (a + b) I − ab, for every I not between a and b. With a = b it is a tangent."""
-    model.rules.add(model.square[branch] >= (a + b) * model.current[branch] - a * b)
-
-
-def _read_banks(model: pyo.Model) -> tuple[NewBank, ...]:
-    bought = [at for at, x in model.buy.items() if x.value > 0.5]
-    return tuple(NewBank(bus, model.sold[kind]) for bus, kind in bought)
+    model.require("chord", None, -a * b, square - float(a + b) * current, None)

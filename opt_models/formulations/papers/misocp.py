@@ -1,80 +1,43 @@
 """Home-Ortiz, Vargas, Macedo and Romero's mixed-integer second-order cone model.
 
-Branch flows on one tree for all load levels, with big-M switches. `p` and `q` are measured at a
-branch's `to_bus`. Equation numbers are the paper's.
+It is the plain network part with big-M switches. Equation numbers are the paper's.
 """
 
-import pyomo.environ as pyo
+import math
 
-from opt_models.formulations.papers.frame import minimise_cost, start_model
-from opt_models.formulations.papers.scaling import Scaled
-from opt_models.formulations.papers.topology import choose_parents, hold_if_closed
+from opt_models.devices.base import Linear
+from opt_models.formulations.branch_flow import add_branches, add_loads, add_voltages
+from opt_models.formulations.ceilings import find_ceilings
+from opt_models.formulations.model import Model
+from opt_models.formulations.radiality import add_switches, choose_parents, hold_if_closed
+from opt_models.intervals import Span
 
 _CONSTANT_CURRENT = 1.0
 
 
-def build(data: Scaled) -> pyo.Model:
-    model = start_model(data)
-    model.p, model.q = pyo.Var(data.branches, data.periods), pyo.Var(data.branches, data.periods)
-    model.i_sq = pyo.Var(data.branches, data.periods, within=pyo.NonNegativeReals)
-    choose_parents(model, data)
-    _limit_flows(model, data)
-    _balance_power(model, data)
-    _drop_squared_voltage(model, data)
-    if not is_relaxation(data):
-        _drop_voltage_linearly(model, data)
-    minimise_cost(model, data)
-    return model
+def add_network(model: Model) -> None:
+    add_voltages(model)
+    volts = {
+        at: model.variable("volts", at, math.sqrt(v.lb), math.sqrt(v.ub))
+        for at, v in model.v.items()
+        if not is_relaxation(model)
+    }
+    add_loads(model, lambda bus, t, _: volts[bus, t])
+    add_switches(model)
+    choose_parents(model)
+    flows = add_branches(model, find_ceilings(model.network, model.domain), _big_m_ends)
+    for (branch, t), flow in flows.items() if volts else ():  # Vᵢ − Vⱼ = RP + XQ: (7), (8)
+        z, (p, q) = complex(model.network.z[branch]), flow.series
+        hold_if_closed(model, "linear_drop", branch, t, volts, z.real * p + z.imag * q)
 
 
-def is_relaxation(data: Scaled) -> bool:
+def is_relaxation(model: Model) -> bool:
     """Only constant-current loads need V itself, and with it the approximation (7)."""
-    return _CONSTANT_CURRENT not in data.demand
+    return not model.network.demand[model.network.exponents == _CONSTANT_CURRENT].any()
 
 
-def _limit_flows(model: pyo.Model, data: Scaled) -> None:
-    """V² I² ≥ P² + Q² (5); I² ≤ Ī² y (11); |P|, |Q| ≤ V̄ Ī y (12), (13)."""
-    for branch, (_, head) in enumerate(data.ends):
-        for t in data.periods:
-            at, closed = (branch, t), model.closed[branch]
-            p, q, i_sq = model.p[at], model.q[at], model.i_sq[at]
-            most = data.v_high[head, t] * data.i_max[at]
-            p.bounds = q.bounds = -most, most
-            model.rules.add(p**2 + q**2 <= model.v_sq[head, t] * i_sq)
-            model.rules.add(i_sq <= data.i_max[at] ** 2 * closed)
-            for flow in (p, -p, q, -q):
-                model.rules.add(flow <= most * closed)
-
-
-def _balance_power(model: pyo.Model, data: Scaled) -> None:
-    """What arrives at a bus, less what leaves it with its losses, meets its load: (2), (3)."""
-    for flow, net, impedance in (
-        (model.p, model.p_in.copy(), data.z.real),
-        (model.q, model.q_in.copy(), data.z.imag),
-    ):
-        for branch, (tail, head) in enumerate(data.ends):
-            for t in data.periods:
-                net[head, t] = net[head, t] + flow[branch, t]
-                sent = flow[branch, t] + impedance[branch] * model.i_sq[branch, t]
-                net[tail, t] = net[tail, t] - sent
-        for surplus in net.values():
-            model.rules.add(surplus == 0)
-
-
-def _drop_squared_voltage(model: pyo.Model, data: Scaled) -> None:
-    """Vᵢ² − Vⱼ² = 2(RP + XQ) + Z² I² along a closed branch: (4), (6)."""
-    for branch, (tail, head) in enumerate(data.ends):
-        z = data.z[branch]
-        for t in data.periods:
-            drop = 2 * (z.real * model.p[branch, t] + z.imag * model.q[branch, t])
-            drop += abs(z) ** 2 * model.i_sq[branch, t]
-            hold_if_closed(model, branch, model.v_sq[tail, t], model.v_sq[head, t], drop)
-
-
-def _drop_voltage_linearly(model: pyo.Model, data: Scaled) -> None:
-    """Vᵢ − Vⱼ = RP + XQ along a closed branch: (7), (8)."""
-    for branch, (tail, head) in enumerate(data.ends):
-        z = data.z[branch]
-        for t in data.periods:
-            drop = z.real * model.p[branch, t] + z.imag * model.q[branch, t]
-            hold_if_closed(model, branch, model.v[tail, t], model.v[head, t], drop)
+def _big_m_ends(model: Model, branch: int, t: int, closed: Linear) -> tuple[Linear, Linear]:
+    """The voltage drop has a slack, which is 0 on a closed branch: (4), (6)."""
+    tail, head = (model.v[bus, t] for bus in model.network.tail[2 * branch :][:2].tolist())
+    apart = Span.between(min(head.lb - tail.ub, 0), max(head.ub - tail.lb, 0))
+    return tail + model.switched("slack", (branch, t), apart, 1 - closed), head

@@ -28,11 +28,26 @@ _HIGHS_OPTIONS = {  # on a siting model, these searches take twice as long as th
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 2,
 }
+# Pyomo passes on no gap, and its direct interfaces no time limit. These are each solver's own
+# names for the two, by the start of its name in Pyomo; None where Pyomo's argument serves.
+_OWN_OPTIONS = {
+    "gurobi": ("TimeLimit", "MIPGap"),
+    "cplex": ("timelimit", "mipgap"),
+    "xpress": ("maxtime", "mipgap"),
+    "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP"),
+    "baron": ("MaxTime", "EpsR"),
+    "scip": (None, "limits/gap"),
+    "cbc": (None, "ratio"),
+    "glpk": (None, "mipgap"),
+}
 
 
 @dataclass(frozen=True)
 class Watcher:
-    """Is told when a better solution has been loaded into the model, and of each better bound."""
+    """Is told when a better solution has been loaded into the model, and of each better bound.
+
+    A bound of inf is the solver's word that there is no solution.
+    """
 
     solution: Callable[[], None]
     bound: Callable[[float], None] = lambda _: None
@@ -53,14 +68,16 @@ def solve_model(model: pyo.Model, request: Request, watcher: Watcher) -> bool:
 
 def _solve_on_scip(model: pyo.Model, request: Request, watcher: Watcher) -> bool:
     """SCIP reports as it goes, so it needs no time limit: it is killed, and nothing is lost."""
-    results = _WatchedScip(watcher).solve(
-        model,
-        rel_gap=request.gap,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        solver_options={"display/verblevel": 0},
-    )
-    found = results.incumbent_objective is not None
+    for rounds in (-1, 0):  # its presolve has been seen to call a feasible model infeasible
+        results = _WatchedScip(watcher).solve(
+            model,
+            rel_gap=request.gap,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options={"display/verblevel": 0, "presolving/maxrounds": rounds},
+        )
+        if found := results.incumbent_objective is not None:
+            break
     if found:
         results.solution_loader.load_solution()
         watcher.solution()
@@ -104,11 +121,10 @@ def _solve_on_other(model: pyo.Model, request: Request, watcher: Watcher) -> boo
     solver, seconds = pyo.SolverFactory(request.solver), request.deadline - time.time()
     if seconds <= 0:
         return False
-    if "rel_gap" in getattr(solver, "config", ()):
-        solver.config.rel_gap = request.gap
     if request.solver == HIGHS:
         solver.options.update(_HIGHS_OPTIONS)
     limit = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
+    _set_limits(solver, request, limit.get("timelimit"))
     try:
         results = solver.solve(model, load_solutions=False, **limit)
     except (ApplicationError, PyomoException, RuntimeError, ValueError) as error:
@@ -126,6 +142,18 @@ def _solve_on_other(model: pyo.Model, request: Request, watcher: Watcher) -> boo
     if results.problem.lower_bound is not None:
         watcher.bound(float(results.problem.lower_bound))
     return ending in _SOLVED
+
+
+def _set_limits(solver: Any, request: Request, seconds: int | None) -> None:
+    """Newer interfaces have a setting for the gap, and take Pyomo's time limit."""
+    for setting in ("rel_gap", "mip_gap"):
+        if setting in getattr(solver, "config", ()):
+            setattr(solver.config, setting, request.gap)
+            return
+    family = request.solver.partition("_")[0]
+    for name, value in zip(_OWN_OPTIONS.get(family, ()), (seconds, request.gap), strict=False):
+        if name and value is not None:
+            solver.options[name] = str(value) if family == "mosek" else value
 
 
 @contextmanager

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from opt_models.bounds.milp.bands import Span
+from opt_models.bounds.milp.matrix import Rows
 from opt_models.bounds.milp.programme import Programme
-from opt_models.bounds.milp.rows import Rows
+from opt_models.intervals import Span
 
 
 def at_most(coefficients, most):

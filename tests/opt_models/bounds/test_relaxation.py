@@ -1,27 +1,30 @@
-"""The general relaxation against brute force, from no start and from bad ones."""
+"""Branch and cut against brute force, with no plan from the search."""
 
 from dataclasses import replace
 from math import inf
 
+import highspy
 import numpy as np
 import pytest
 
 from opt_models.bounds import milp
-from opt_models.bounds.milp import strategy
-from opt_models.bounds.milp.entry import first_floors
+from opt_models.bounds.milp.programme import SolverError
+from opt_models.bounds.milp.proof import Proof
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.runtime.clock import Clock
-from opt_models.solve import Options, solve
 from tests.support.brute_force import brute_force
-from tests.support.kinds import DISPATCH, OPERATING, PRICED, SITING
+from tests.support.cases import PATIENT_S
+from tests.support.kinds import BILL, CONTINUOUS_BILL, DISPATCH, EDGES, OPERATING, RULED, SITING
 from tests.support.networks import random_problem
+from tests.support.solvable import solvable
 
 GAP = 1e-4
-SEEDS = range(20, 22)
+DISCRETE = OPERATING | SITING | EDGES | BILL | RULED
+CONTINUOUS = DISPATCH | CONTINUOUS_BILL
 
 
-def relaxed(problem, *starts, reports=inf):
+def proven(problem, start, reports=inf):
     """The incumbent after a proof in this process, which is stopped after so many reports."""
     heard = []
 
@@ -30,89 +33,80 @@ def relaxed(problem, *starts, reports=inf):
         if len(heard) >= reports:
             clock.stop.set()
 
-    clock = Clock(120, listen)
+    clock = Clock(PATIENT_S, listen)
     incumbent = Incumbent(problem, GAP, clock)
-    for plan in starts:
-        incumbent.enter(plan)
-    floors = first_floors(problem, clock)
-    incumbent.raise_bound(float(floors.sum()))
-    strategy.improve_and_bound(incumbent, floors)
+    if start:
+        incumbent.enter(starting_plan(problem))
+    Proof(incumbent).run()
     return incumbent
 
 
-def assert_below(incumbent, optimum):
-    assert incumbent.lower_bound <= optimum + 1e-7 * abs(optimum)
+def root_bound(problem):
+    """With no plan known, so that no cutoff can hide a bound that is too high."""
+    incumbent = Incumbent(problem, GAP, Clock(PATIENT_S))
+    Proof(incumbent, nodes=0).run()
+    assert not incumbent.entries
+    return incumbent.lower_bound
 
 
-@pytest.mark.parametrize("name", [*OPERATING, *SITING])
-@pytest.mark.parametrize("seed", SEEDS)
-def test_it_finds_and_proves_the_optimum_unaided(seed, name):
-    problem = random_problem(seed, **(OPERATING | SITING)[name])
-    starts = [starting_plan(problem)] if seed % 2 else []
-    optimum, incumbent = brute_force(problem), relaxed(problem, *starts)
-    assert_below(incumbent, optimum)
+@pytest.mark.parametrize("name", DISCRETE)
+def test_it_finds_and_proves_the_optimum_unaided(name):
+    problem, optimum = solvable(DISCRETE[name], 20)
+    incumbent = proven(problem, start=len(name) % 2)
     assert incumbent.settled
+    assert -inf < root_bound(problem) <= optimum + 1e-7 * abs(optimum)
     assert incumbent.cost == pytest.approx(optimum, rel=GAP)
 
 
-@pytest.mark.parametrize("name", DISPATCH)
-@pytest.mark.parametrize("seed", SEEDS)
-def test_its_bound_on_dispatch_is_below_every_known_plan(seed, name):
-    problem = random_problem(seed, **DISPATCH[name])
-    searched = solve(problem, Options(prove=False, alternatives=0)).evaluation
-    known = min(brute_force(problem, grid=5), searched.cost.total if searched.feasible else inf)
-    incumbent = relaxed(problem, starting_plan(problem), reports=100)
-    assert_below(incumbent, known)
-    assert incumbent.lower_bound >= 0.9 * known or known == inf
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_its_bound_on_set_points_is_below_a_grid_of_them_and_near_its_own_plan(name):
+    problem, on_grid = solvable(CONTINUOUS[name], 20, grid=5)
+    incumbent = proven(problem, start=True, reports=60)
+    assert incumbent.cost <= on_grid + 1e-3 * abs(on_grid)
+    assert max(root_bound(problem), incumbent.lower_bound) <= min(on_grid, incumbent.cost)
+    assert incumbent.lower_bound >= incumbent.cost - 0.1 * abs(incumbent.cost)
 
 
-@pytest.mark.parametrize(
-    "name", ["one tree", "schedule", "limited schedule", "taps", "modular", "catalog on a mesh"]
-)
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_horizon_too_large_for_one_model_is_bounded_in_parts(seed, name, monkeypatch):
-    monkeypatch.setattr(strategy, "_QUICK_SIZE", 1)
-    monkeypatch.setattr(strategy, "_LARGEST_SIZE", 1)
-    problem = random_problem(seed, **(OPERATING | SITING)[name])
-    optimum, incumbent = brute_force(problem), relaxed(problem, starting_plan(problem))
-    assert_below(incumbent, optimum)
-    assert incumbent.lower_bound > 0
+def test_limits_that_no_plan_keeps_are_proven_so():
+    problem = random_problem(0, ties=3, banks=1)
+    buses = replace(problem.network.buses, vmin_pu=np.full(7, 1.01))
+    incumbent = proven(replace(problem, network=replace(problem.network, buses=buses)), start=True)
+    assert (incumbent.best, incumbent.lower_bound) == (None, inf)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_periods_bounded_apart_pay_for_a_move_that_all_of_them_want(seed, monkeypatch):
-    monkeypatch.setattr(strategy, "_LARGEST_SIZE", 1)
-    hour = random_problem(seed, topology="per_period", meshed=True, banks=1, operations=PRICED)
-    problem = hour.take(np.zeros(3, int))
-    optimum, incumbent = brute_force(problem), relaxed(problem, starting_plan(problem))
-    assert incumbent.evaluation.cost.operation > 0
-    assert_below(incumbent, optimum)
-    assert incumbent.settled
-
-
-@pytest.mark.parametrize("topology", ["single", "per_period"])
-@pytest.mark.parametrize("seed", SEEDS)
-def test_negative_and_zero_prices_leave_the_bound_valid(seed, topology):
-    problem = random_problem(seed, buses=5, periods=3, topology=topology, banks=1)
-    problem = replace(problem, price_per_kwh=np.array([0.08, -0.03, 0]))
-    assert_below(relaxed(problem, starting_plan(problem), reports=60), brute_force(problem))
-
-
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(20, 22))
 def test_links_of_a_microohm_do_not_let_it_prove_a_bad_start(seed):
     problem = random_problem(seed, buses=10, ties=4)
     branches = problem.network.branches
     tiny = np.random.default_rng(seed).random(len(branches)) < 0.4
     branches = replace(branches, z_ohm=np.where(tiny, 1e-6 + 1e-6j, branches.z_ohm))
     problem = replace(problem, network=replace(problem.network, branches=branches))
-    optimum, incumbent = brute_force(problem), relaxed(problem, starting_plan(problem))
-    assert_below(incumbent, optimum)
+    optimum, incumbent = brute_force(problem), proven(problem, start=True)
+    assert incumbent.lower_bound <= optimum < inf
     assert incumbent.cost == pytest.approx(optimum, rel=GAP)
+
+
+def test_highs_may_have_run_with_other_threads_before():
+    highspy.Highs.resetGlobalScheduler(True)
+    other = highspy.Highs()
+    other.silent()
+    other.setOptionValue("threads", 3)
+    other.minimize(other.addVariable())
+    try:
+        assert proven(random_problem(0), start=True).settled
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_a_failure_of_highs_is_no_weak_bound(monkeypatch):
+    monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
+    with pytest.raises(SolverError):
+        proven(random_problem(0), start=True)
 
 
 def test_the_child_process_hands_back_its_plans_and_bounds():
     problem = random_problem(0, ties=3)
-    incumbent = Incumbent(problem, GAP, Clock(120))
+    incumbent = Incumbent(problem, GAP, Clock(PATIENT_S))
     incumbent.enter(starting_plan(problem))
     milp.prove(incumbent)
     assert incumbent.settled

@@ -1,15 +1,22 @@
 """`misocp` and `minlp` against known optima."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import feederplan
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.papers import joint
 from opt_models.problem import Operations
+from opt_models.problem.plan import baseline
+from opt_models.runtime.clock import Clock
 from opt_models.solve import Options, solve
 from tests.support.brute_force import brute_force
 from tests.support.cases import BEST, PATIENT_S, solve_case
 from tests.support.networks import random_problem
+from tests.support.solvable import solvable
 
 pytest.importorskip("pyscipopt")
 
@@ -43,20 +50,18 @@ FEATURES = {
     "M1": {"siting": "modular", "periods": 2, "bank_exponent": 0, "ties": 0, "buses": 4},
     "M2": {"siting": "modular", "periods": 2, "ties": 0, "buses": 4},
     "catalog": {"siting": "catalog", "ties": 1, "buses": 4},
+    "energy and peak": {"objective": "energy", "peak_per_kw": 0.3, "banks": 1, "ties": 1},
 }
 
 
 @pytest.mark.parametrize("method", ["misocp", "minlp"])
 @pytest.mark.parametrize("name", FEATURES)
 def test_plan_and_bound_agree_with_brute_force(method, name):
-    problem = random_problem(list(FEATURES).index(name), **{"buses": 5} | FEATURES[name])
-    optimum, solution = brute_force(problem), solved(problem, method)
-    if optimum == np.inf:
-        assert solution.status == "infeasible"
-    else:
-        assert solution.evaluation.cost.total == pytest.approx(optimum, rel=1e-4)
-        assert solution.status == "optimal"
-        assert solution.lower_bound <= optimum * (1 + 1e-6)
+    problem, optimum = solvable({"buses": 5} | FEATURES[name], list(FEATURES).index(name))
+    solution = solved(problem, method)
+    assert solution.evaluation.cost.total == pytest.approx(optimum, rel=1e-4)
+    assert solution.status == "optimal"
+    assert solution.lower_bound <= optimum * (1 + 1e-6)
 
 
 def test_dispatch_is_at_least_as_good_as_a_grid_of_set_points():
@@ -86,6 +91,22 @@ def test_limits_that_no_tree_meets_are_proven_infeasible():
     solution = solved(replace(problem, network=replace(problem.network, buses=buses)), "misocp")
     assert solution.status == "infeasible"
     assert set(solution.evaluation.violations.kind) == {"vmin_pu"}
+
+
+def test_a_model_that_presolve_once_called_infeasible_is_solved():
+    summary = feederplan.solve(Path(__file__).parent / "false_infeasible" / "study.toml").summary
+    assert summary["status"] == "optimal"
+    assert summary["total_cost"] == pytest.approx(5.2646, abs=1e-4)
+
+
+@pytest.mark.parametrize("claim", [np.inf, 1e9])
+def test_a_solvers_word_that_is_false_proves_nothing(claim, monkeypatch):
+    problem = random_problem(0, buses=5)
+    messages = [claim] if claim == np.inf else [claim, baseline(problem)]
+    monkeypatch.setattr(joint, "ask", lambda *_: iter(messages))
+    incumbent = Incumbent(problem, 1e-4, Clock(PATIENT_S))
+    assert joint.solve_jointly(incumbent, "minlp", "any") == (claim == np.inf)
+    assert incumbent.lower_bound == -np.inf
 
 
 def test_no_bound_is_given_without_proof():

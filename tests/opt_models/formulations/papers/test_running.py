@@ -2,6 +2,7 @@
 
 import gc
 import threading
+import time
 from dataclasses import replace
 from math import inf
 
@@ -10,11 +11,10 @@ import pytest
 from benchmarks.papers.replay import CASES, load_case
 from opt_models.errors import MissingSolverError, UnsupportedError
 from opt_models.formulations import papers
-from opt_models.formulations.papers import misocp
+from opt_models.formulations.papers import jobs, solvers
 from opt_models.formulations.papers.request import SCIP, Request
-from opt_models.formulations.papers.scaling import scale
 from opt_models.formulations.papers.solvers import Watcher, solve_model
-from opt_models.problem import Operations
+from opt_models.problem import Penalties
 from opt_models.solve import Options, solve
 from tests.support.brute_force import brute_force
 from tests.support.cases import PATIENT_S
@@ -27,7 +27,7 @@ SITING = {"topology": "fixed", "siting": "catalog"}
     ("method", "features", "phrase"),
     [
         ("two_stage", {"topology": "fixed"}, r"no \[siting\]"),
-        ("two_stage", {"siting": "catalog"}, "choice of topology"),
+        ("two_stage", {"siting": "catalog"}, "choice of tree"),
         ("two_stage", SITING | {"siting": "modular", "periods": 2}, "switchable banks"),
         ("two_stage", SITING | {"dispatch": 1}, "dispatchable"),
         ("two_stage", SITING | {"tap": True}, "tap changers"),
@@ -36,7 +36,7 @@ SITING = {"topology": "fixed", "siting": "catalog"}
         ("misocp", {"topology": "per_period", "periods": 2}, "per_period"),
         ("minlp", {"cables": True}, "shunt admittance"),
         ("minlp", {"transformer": True}, "transformers"),
-        ("minlp", {"banks": 3, "operations": Operations(bank_cost=1)}, "bank operations"),
+        ("minlp", {"penalties": Penalties(voltage=1)}, "penalties"),
     ],
 )
 def test_a_feature_outside_the_method_is_named(method, features, phrase):
@@ -52,7 +52,7 @@ def test_ten_banks_are_too_many_to_size():
 
 
 def test_without_scip_the_message_says_what_to_install(monkeypatch):
-    monkeypatch.setattr("opt_models.formulations.papers.entry.find_spec", lambda _: None)
+    monkeypatch.setattr("opt_models.formulations.papers.methods.find_spec", lambda _: None)
     with pytest.raises(MissingSolverError, match="pip install pyscipopt"):
         papers.require(random_problem(0), "minlp", None)
 
@@ -76,6 +76,28 @@ def test_another_of_pyomos_solvers_may_be_named():
     assert solution.evaluation.cost.total == pytest.approx(brute_force(problem))
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("gurobi_direct", {"TimeLimit": 100, "MIPGap": 0.02}),
+        ("cplex_direct", {"timelimit": 100, "mipgap": 0.02}),
+        ("xpress_direct", {"maxtime": 100, "mipgap": 0.02}),
+    ],
+)
+def test_a_direct_interface_gets_the_time_limit_and_the_gap(name, options, monkeypatch):
+    solver = solvers.pyo.SolverFactory(name)
+
+    def refuse(*_, **__):
+        raise RuntimeError("no licence")
+
+    monkeypatch.setattr(solver, "solve", refuse)
+    monkeypatch.setattr(solvers.pyo, "SolverFactory", lambda _: solver)
+    monkeypatch.setattr(time, "time", lambda: 0.0)
+    with pytest.raises(UnsupportedError, match="no licence"):
+        solve_model(None, Request("misocp", name, 0.02, 100.0), Watcher(lambda: None))
+    assert options.items() <= dict(solver.options).items()
+
+
 def test_stopping_keeps_the_best_plan_so_far(capfd):
     pytest.importorskip("pyscipopt")
     problem, stop, costs = load_case(CASES, "minlp-14-s1").problem, threading.Event(), []
@@ -96,7 +118,7 @@ def test_a_freed_scip_model_reports_nothing():
     pytest.importorskip("pyscipopt")
     heard = []
     watcher = Watcher(lambda: heard.append("solution"), heard.append)
-    model = misocp.build(scale(random_problem(0)))
+    model = jobs.build(random_problem(0), "misocp").pyomo
     assert solve_model(model, Request("misocp", SCIP, 0.5, inf), watcher)
     heard.clear()
     gc.collect()

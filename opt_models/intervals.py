@@ -61,9 +61,6 @@ class Span:
     def sum(self, axis: int) -> "Span":
         return Span(self.low.sum(axis), self.high.sum(axis))
 
-    def hull(self, axis: int = -1) -> "Span":
-        return Span(self.low.min(axis, keepdims=True), self.high.max(axis, keepdims=True))
-
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Band:
@@ -105,12 +102,6 @@ class Band:
         """The same quantity in terms of the voltage on which `v` depends."""
         inner = v * self.slope
         return Band(inner.slope, inner.low + self.low, inner.high + self.high)
-
-    def mean(self, share: Floats, v: Span) -> "Band":
-        """A band for the mean of x over the last axis, in terms of the mean of v."""
-        slope = (self.slope @ share)[..., None]
-        rest = self.tilted(-slope).over(v)
-        return Band(slope, (rest.low @ share)[..., None], (rest.high @ share)[..., None])
 
 
 def power_law(factor: Floats, exponent: float, v: Span, near: Floats) -> Band:
