@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+PINS ?= constraints.txt
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(PINS)
 COMPILE := $(BIN)/python -c "from opt_models.warming import warm_up; warm_up()"
 
-.PHONY: run install dev lint test test-docs test-cluster bench papers constraints
+.PHONY: run install dev lint test test-docs test-cluster test-lowest bench papers constraints
 
 run: install  ## Plan the main example, a day on 33 buses, into results/day
 	$(BIN)/feederplan run examples/day/study.toml --out results/day
@@ -28,6 +29,11 @@ test-docs: dev  ## Run every `sh` block of the README and the docs
 test-cluster: dev  ## Needs Redis and PostgreSQL, and installs them from Debian if they are missing
 	bash tests/pipelines/cluster/install.sh
 	$(BIN)/pytest -q -m cluster
+
+test-lowest:  ## The tests, on exactly the lowest versions that pyproject.toml allows
+	mkdir -p .venv-lowest
+	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/pins.txt
+	$(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/pins.txt
 
 bench: dev  ## CASES=folder adds the benchmarks on third-party studies; ONLY=name picks some
 	$(BIN)/python -m benchmarks $(if $(CASES),--cases "$(CASES)") $(ONLY)
