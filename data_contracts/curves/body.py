@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.curves.blocks import with_series
 from data_contracts.curves.clocks import CLOCK, DAY_S
 from data_contracts.curves.dates import STAMP
-from data_contracts.curves.nem12 import is_nem12, nem12_body
+from data_contracts.curves.nem12 import nem12_body, nem12_records
 from data_contracts.curves.places import SERIES, UNFOLDED, Body, check_periods, lines_of
 from data_contracts.curves.turned import turned_body
 from data_contracts.curves.units import is_unit, looks_like_reading
@@ -33,8 +33,8 @@ def find_body(grid: Grid, form: CurveSettings, wanted: set[str], log: Log) -> Bo
     """`wanted` has the keys of the columns and series that the study asks for."""
     if not len(grid):
         raise refusal(grid.file, "the table is empty")
-    if is_nem12(grid):
-        return nem12_body(grid, form.timezone)
+    if records := nem12_records(grid):
+        return nem12_body(records, form.timezone)
     _count_periods(grid)
     body = _found(grid, wanted, log)
     if SERIES in body.titles and UNFOLDED not in body.titles and form.duplicates == "first":

@@ -160,7 +160,10 @@ def _unfolded(
         spread["flag"] = flags
     labels = [place for place in others if place not in (*slots, *flags)]
     lists = {name: pl.concat_list(places) for name, places in spread.items()}
-    titles = [next(reversed(body.titles[place]), clock) for place, clock in slots.items()]
+    titles = [
+        next((title for title in body.titles[place] if clock.lstrip("0") in title), clock)
+        for place, clock in slots.items()
+    ]
     records = (
         grid.cells.select(*labels, day=day, date=anchor, row=grid.rows, **lists)
         .with_columns(clock=pl.lit(list(slots.values())), column=pl.lit(titles))

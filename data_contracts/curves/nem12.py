@@ -11,7 +11,7 @@ from polars import col
 from data_contracts.curves.places import SERIES, UNFOLDED, Body, check_periods
 from data_contracts.errors import refusal
 from data_contracts.names import quoted
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
 
 _RECORDS = ("100", "200", "300", "400", "500", "900")
 _NMI, _SUFFIX, _UNIT, _MINUTES = 1, 4, 7, 8  # fields of a 200 record
@@ -19,15 +19,16 @@ _QUALITY = r"^[AEFNSV]\d*$"
 _MINUTES_A_DAY = 1440
 
 
-def is_nem12(grid: Grid) -> bool:
-    """Some portals leave out the first record, which names the format."""
-    first = [cell or "" for cell in grid.cells.row(0)]
-    if first[0] == "100" and len(first) > 1 and first[1].upper() == "NEM13":
+def nem12_records(grid: Grid) -> Grid | None:
+    """The rows from the one that names the format. Some portals leave that one out."""
+    top = [[(cell or "").upper() for cell in row] for row in grid.cells[:MAX_TITLE_ROWS, :2].rows()]
+    if ["100", "NEM13"] in top:
         cause = "NEM13 holds a meter's totals, and no curve; ask for its interval data, as NEM12"
-        raise refusal(grid.file, cause, grid.rows[0])
-    kinds = grid.cells[:3, 0].to_list()
-    is_named = first[0] == "100" and len(first) > 1 and first[1].upper() == "NEM12"
-    return is_named or (kinds[:2] == ["200", "300"] and len(first) > _MINUTES + 24)
+        raise refusal(grid.file, cause, grid.rows[top.index(["100", "NEM13"])])
+    if ["100", "NEM12"] in top:
+        return grid.where(grid.rows >= grid.rows[top.index(["100", "NEM12"])])
+    is_headless = [row[0] for row in top[:2]] == ["200", "300"] and grid.cells.width > 24
+    return grid if is_headless else None
 
 
 def nem12_body(grid: Grid, zone: str) -> Body:

@@ -47,7 +47,7 @@ def _clocked(body: Body, others: list[str]) -> dict[str, str]:
         place: clock
         for place in others
         for clock in map(without_unit, body.titles[place])
-        if parse_clock(clock, {}, dash_is_range=True)
+        if re.search(r"\d", clock) and parse_clock(clock, {}, dash_is_range=True)
     }
     are_written = all(re.search("[:-]", title) for title in slots.values())
     is_a_day = len(slots) in _SLOTS_A_DAY or (are_written and len(slots) >= _LEAST_SLOTS)

@@ -113,7 +113,7 @@ def test_nem12_keeps_market_time_and_its_flags(tmp_path):
 
 
 def test_a_nem12_channel_may_change_its_step_and_unit(tmp_path):
-    found = read(tmp_path, NEM12, 'columns.load = "NMI0000001 B1"')
+    found = read(tmp_path, f"Your data\n{NEM12}", 'columns.load = "NMI0000001 B1"')
     assert found[1:] == ([0.25] * 96 + [0.5] * 48, [1000] * 144)
 
 
