@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from feederplan.analysis.comparison import compare
     from feederplan.analysis.replay import evaluate
     from feederplan.api import solve
+    from feederplan.export.model import build_model
     from feederplan.export.pandapower import export_plan
     from feederplan.report.writing import write_report, write_switching_sheet, write_xlsx
     from feederplan.results.result import Result, read_result
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "Study",
     "UnsupportedError",
+    "build_model",
     "compare",
     "evaluate",
     "exponents_to_zip",
@@ -50,6 +52,7 @@ _MODULES = {
     "Study": "data_contracts.study",
     "load_study": "data_contracts.study",
     "make_study": "data_contracts.study",
+    "build_model": "feederplan.export.model",
     "compare": "feederplan.analysis.comparison",
     "evaluate": "feederplan.analysis.replay",
     "solve": "feederplan.api",

@@ -26,9 +26,11 @@ def solve(
     time_limit_s: float | None = None,
     prove: bool | None = None,
     on_progress: Listener | None = None,
+    constraints: Callable[[Any], object] | None = None,
 ) -> Result:
     """The least-cost plan for a study's whole curve; the keywords override its `[solver]`.
 
+    `constraints` is called with the study's Pyomo model, and the plan keeps what it adds.
     At the time limit, or on Ctrl-C, the best plan so far is returned. Finding no plan within
     limits is no exception: see `Result.has_plan`.
     """
@@ -37,6 +39,10 @@ def solve(
         study.settings, method=method, gap=gap, time_limit_s=time_limit_s, prove=prove
     )
     horizon = build_horizon(study)
+    if constraints is not None:
+        from feederplan.export.model import with_rules  # Pyomo is slow to import
+
+        horizon = with_rules(horizon, constraints)
     solver.warm_up()
     with stop_on_interrupt() as stop:
         result = solve_horizon(horizon, options, on_progress, stop)
