@@ -29,6 +29,7 @@ ID_COLUMNS = {
     "loads": "load",
     "generators": "generator",
     "capacitors": "bank",
+    "storage": "storage",
 }
 
 

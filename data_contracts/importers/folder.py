@@ -15,6 +15,7 @@ from data_contracts.importers.pandapower.profiles import TIMEZONE
 STUDY = "study.toml"
 NOTES = "import_notes.txt"
 CURVES = "curves.csv"
+FLAT_DAY = "flat_day.csv"
 
 _REQUIRED = {
     "branches": ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm"),
@@ -45,6 +46,11 @@ _CURVES = f"""
 # file = "{CURVES}"
 # timezone = "{TIMEZONE}"
 """
+_BATTERIES_CURVES = """
+[curves]  # batteries need periods that follow one another
+file = "{file}"
+timezone = "{timezone}"
+"""
 
 
 def write_files(draft: Draft, topology: str, limits: dict[str, float], folder: Path) -> None:
@@ -54,9 +60,34 @@ def write_files(draft: Draft, topology: str, limits: dict[str, float], folder: P
     study = _STUDY.format(notes=NOTES, topology=topology, **limits)
     if draft.curves is not None:
         draft.curves.write_csv(folder / CURVES)
-        study += _CURVES
+        own_year = _BATTERIES_CURVES.format(file=CURVES, timezone=TIMEZONE)
+        study += own_year if _has_batteries(draft) else _CURVES
+    elif _has_batteries(draft):
+        hours = "".join(f"2025-01-01 {hour:02}:00,1\n" for hour in range(24))
+        (folder / FLAT_DAY).write_text(f"time,load\n{hours}", encoding="utf-8")
+        study += _BATTERIES_CURVES.format(file=FLAT_DAY, timezone="UTC")
     (folder / STUDY).write_text(study, encoding="utf-8")
     (folder / NOTES).write_text(_listing(draft.notes), encoding="utf-8")
+
+
+def note_flat_day(draft: Draft) -> None:
+    if _has_batteries(draft) and draft.curves is None:
+        text = (
+            f"Batteries need curves, and the network has none. The first study has {FLAT_DAY}, a "
+            "day at nominal load, in which they gain little. Put your own loads and prices there."
+        )
+        draft.note("check", text)
+
+
+def first_day(draft: Draft) -> str | None:
+    """Of the network's own curves, if the first study uses them."""
+    return (
+        draft.curves["time"][0][:10] if draft.curves is not None and _has_batteries(draft) else None
+    )
+
+
+def _has_batteries(draft: Draft) -> bool:
+    return any(row["in_service"] for row in draft.tables["storage"])
 
 
 def publish(out: Path, write: Callable[[Path], None], *, overwrite: bool) -> None:

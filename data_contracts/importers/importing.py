@@ -18,11 +18,15 @@ from data_contracts.study import load_study
 
 @dataclass(frozen=True)
 class ImportedNetwork:
-    """The study to start from, the rows in each table, and what did not carry over as it was."""
+    """The study to start from, the rows in each table, and what did not carry over as it was.
+
+    `first_day` is set if the study has the network's own year of curves, to be planned by days.
+    """
 
     study: Path
     rows: dict[str, int]
     notes: tuple[ImportNote, ...]
+    first_day: str | None = None
 
 
 def import_network(
@@ -33,6 +37,7 @@ def import_network(
     switch_all_lines: bool = False,
     per_phase: bool = False,
     base_kv: float | None = None,
+    schedule_storage: bool = False,
 ) -> ImportedNetwork:
     """Write a pandapower `.json` or MATPOWER `.m` network as the feeder folder `out`.
 
@@ -43,13 +48,15 @@ def import_network(
         switch_all_lines: pandapower: every line can switch, and one out of service is an open tie.
         per_phase: MATPOWER: the case has single-phase powers and line-to-neutral voltages.
         base_kv: MATPOWER: the voltage of the buses whose base kV is 0.
+        schedule_storage: pandapower: storage becomes batteries to plan, not fixed generators.
     """
     path, out = Path(file), Path(out)
     try:
-        draft = _read(path, switch_all_lines, per_phase, base_kv)
+        draft = _read(path, switch_all_lines, per_phase, base_kv, schedule_storage)
     except ArithmeticError:
         raise refusal(path, "a voltage or rating is too large or too small to be real") from None
     settle_supply(draft, path)
+    folder.note_flat_day(draft)
     topology, limits = choose_topology(draft), settle_limits(draft)
 
     def write(staged: Path) -> None:
@@ -60,20 +67,30 @@ def import_network(
             raise InputError([_traced(f, draft, path) for f in error.findings]) from None
 
     folder.publish(out, write, overwrite=overwrite)
-    rows = {table: len(rows) for table, rows in draft.tables.items()}
-    return ImportedNetwork(out / folder.STUDY, rows, draft.notes)
+    rows = {table: len(rows) for table, rows in draft.tables.items() if rows or table != "storage"}
+    return ImportedNetwork(out / folder.STUDY, rows, draft.notes, folder.first_day(draft))
 
 
-def _read(path: Path, switch_all_lines: bool, per_phase: bool, base_kv: float | None) -> Draft:
+def _read(
+    path: Path,
+    switch_all_lines: bool,
+    per_phase: bool,
+    base_kv: float | None,
+    schedule_storage: bool,
+) -> Draft:
     match path.suffix.lower():
         case ".m":
+            if schedule_storage:
+                raise refusal(path, "--schedule-storage is for pandapower networks only")
             if base_kv is not None and not 0 < base_kv < inf:
                 raise refusal(path, f"--base-kv must be above 0, not {base_kv:g}")
             return matpower.convert(read_case(path, base_kv), per_phase=per_phase)
         case ".json":
             if per_phase or base_kv is not None:
                 raise refusal(path, "--per-phase and --base-kv are for MATPOWER cases only")
-            return pandapower.convert(Document(path), switch_all_lines=switch_all_lines)
+            return pandapower.convert(
+                Document(path), switch_all_lines=switch_all_lines, schedule_storage=schedule_storage
+            )
     raise refusal(
         path,
         "only pandapower's .json (from to_json) and MATPOWER's .m (from savecase) can be imported",

@@ -98,6 +98,17 @@ def _keep_charged_ends(draft: Draft, cut_off: set[str], switched_off: set[str]) 
                 draft.note("converted", text, name)
 
 
+def fused_buses(draft: Draft) -> dict[str, str]:
+    """For each bus in service, one that stands for all that closed bus switches join it to."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    parts = DisjointSet(_live_buses(draft))
+    for link in live_links(draft):
+        if link_id(link).startswith("switch_") and link[1]["closed"] and not link[1]["x_ohm"]:
+            parts.merge(*_ends(link))
+    return {bus: parts[bus] for bus in parts}
+
+
 def link_id(link: Link) -> str:
     table, row = link
     return row[ID_COLUMNS[table]]

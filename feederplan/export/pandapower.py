@@ -8,15 +8,16 @@ import polars as pl
 
 from data_contracts.demand import resolve_demand
 from data_contracts.errors import refusal
-from data_contracts.importers.pandapower.applying import OperatingPoint, apply_point
+from data_contracts.importers.pandapower.applying import apply_point
+from data_contracts.importers.pandapower.applying_power import OperatingPoint
 from data_contracts.importers.pandapower.document import Document
-from data_contracts.study import Study
-from feederplan.api import StudyLike, as_study
+from data_contracts.study import Study, load_study
+from feederplan.api import StudyLike
 from feederplan.results.result import Result, read_result
 from feederplan.storage import Location
 from feederplan.storage.single_file import write_whole
 
-_TABLES = ("periods", "switches", "banks", "taps", "dispatch", "voltages", "supply")
+_TABLES = ("periods", "switches", "banks", "taps", "dispatch", "storage", "voltages", "supply")
 _BALANCE_TOLERANCE = 1e-6
 
 
@@ -56,11 +57,21 @@ def export_plan(
         raise refusal(out, "it exists already. Choose another name, or replace it with --overwrite")
     result = plan if isinstance(plan, Result) else read_result(plan, (*_TABLES, "investments"))
     at = _one_period(result, period, "the plan" if plan is result else str(plan))
-    point = _operating_point(as_study(study or result.summary["study"]), at)
+    point = _operating_point(_study_of(result, study), at)
     warnings = apply_point(document, point)
     write_whole(out, document.dumps().encode())
     figures = at["periods"]["loss_kw", "vmin_pu", "vmax_pu"].row(0, named=True)
     return ExportedPeriod(**figures, warnings=tuple(warnings))
+
+
+def _study_of(result: Result, given: StudyLike | None) -> Study:
+    """Faults on other days do not stand in the way of this one."""
+    if isinstance(given, Study):
+        return given
+    if given is None and not Path(result.summary["study"]).exists():
+        cause = "the plan's study is not here. Name it with --study, or from Python pass study="
+        raise refusal(result.summary["study"], cause)
+    return load_study(given or result.summary["study"], keep_faulty=True)
 
 
 def _one_period(result: Result, period: int | None, name: str) -> dict[str, pl.DataFrame]:
@@ -76,7 +87,10 @@ def _one_period(result: Result, period: int | None, name: str) -> dict[str, pl.D
 
 
 def _operating_point(study: Study, at: dict[str, pl.DataFrame]) -> OperatingPoint:
-    feeder, row = study.feeder.in_service(), _curve_row(study, at["periods"])
+    row = _curve_row(study, at["periods"])
+    if (time := study.curves.periods["time"][row]) is not None:
+        study = study.on(time.date())
+    feeder = study.feeder.in_service()
     links = {*feeder.branches["branch"], *feeder.transformers["transformer"]}
     if set(feeder.buses["bus"]) != set(at["voltages"]["bus"]) or links != set(
         at["switches"]["branch"]
@@ -84,7 +98,8 @@ def _operating_point(study: Study, at: dict[str, pl.DataFrame]) -> OperatingPoin
         raise refusal(study.path, _changed("buses or branches"))
     v_pu = pl.col("bus").replace_strict(at["voltages"]["bus"], at["voltages"]["v_pu"])
     loads = _drawn(replace(study, feeder=feeder), row, v_pu)
-    given_kw = pl.concat([at["supply"]["p_kw"], at["dispatch"]["p_kw"], -loads["p_kw"]]).to_numpy()
+    givers = (at[table]["p_kw"] for table in ("supply", "dispatch", "storage"))
+    given_kw = pl.concat([*givers, -loads["p_kw"]]).to_numpy()
     if abs(given_kw.sum() - at["periods"]["loss_kw"][0]) > _BALANCE_TOLERANCE * (
         1 + abs(given_kw).sum()
     ):
@@ -100,6 +115,7 @@ def _operating_point(study: Study, at: dict[str, pl.DataFrame]) -> OperatingPoin
         "sources": feeder.sources.with_columns(v_pu=v_pu),
         "loads": loads,
         "generators": at["dispatch"],
+        "storage": at["storage"],
         "capacitors": _banks(feeder.capacitors, at, v_pu),
     }
     return {name: table.to_dicts() for name, table in tables.items()}
@@ -146,7 +162,7 @@ def _drawn(study: Study, row: int, v_pu: pl.Expr) -> pl.DataFrame:
 
     def total(nominal: np.ndarray, factor: np.ndarray) -> np.ndarray:
         parts = nominal * (factor[demand.shape, :, row] * powers).sum(axis=1)
-        return np.bincount(place, parts, loads.height)
+        return np.bincount(place, parts, loads.height).astype(float)
 
     return loads.with_columns(
         p_kw=total(demand.p_kw, demand.p_factor), q_kvar=total(demand.q_kvar, demand.q_factor)

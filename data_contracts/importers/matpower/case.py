@@ -8,17 +8,19 @@ import numpy as np
 
 from data_contracts.errors import Finding, InputError, refusal
 from data_contracts.importers.draft import read_text
-from data_contracts.importers.matpower.expressions import Value
 from data_contracts.importers.matpower.script import BUS_TYPES, COLUMNS, interpret
+from data_contracts.importers.matpower.values import Unread, Value
 
 MAX_MB = 20
 
 Record = dict[str, float]
 
+_COLUMNS = COLUMNS | {"switch": "F_BUS T_BUS PSW QSW STATE RATING STATUS"}  # as in PowerModels.jl
 _FINITE = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS VA BASE_KV",
     "branch": "F_BUS T_BUS BR_R BR_X BR_B TAP SHIFT BR_STATUS",
     "gen": "GEN_BUS PG QG VG GEN_STATUS",
+    "switch": "F_BUS T_BUS STATE STATUS",
 }
 
 
@@ -30,12 +32,14 @@ class Case:
     bus: list[Record]
     branch: list[Record]
     gen: list[Record]
-    others: dict[str, Value]
+    switch: list[Record]
+    others: dict[str, Value | Unread]
 
 
 def read_case(path: Path, base_kv: float | None = None) -> Case:
     """`base_kv` is given to the buses whose own is 0."""
-    fields = interpret(read_text(path, MAX_MB), path)
+    fields = interpret(read_text(path, MAX_MB), path, (*_COLUMNS, "baseMVA"))
+    switch = _records(path, "switch", fields.pop("switch", np.empty((0, 0))))
     bus, branch, gen = (_records(path, name, fields.pop(name, None)) for name in COLUMNS)
     base_mva = fields.pop("baseMVA", None)
     if not (
@@ -50,7 +54,7 @@ def read_case(path: Path, base_kv: float | None = None) -> Case:
             "amperes are unknown. Fill in the column, or give the voltage with --base-kv"
         )
         raise refusal(path, cause, column="BASE_KV")
-    case = Case(base_mva.item(), bus, branch, gen, fields)
+    case = Case(base_mva.item(), bus, branch, gen, switch, fields)
     if findings := _faults(path, case):
         raise InputError(findings)
     return case
@@ -60,10 +64,10 @@ def bus_id(number: float) -> str:
     return f"{number:.15g}"
 
 
-def _records(path: Path, table: str, matrix: Value | None) -> list[Record]:
+def _records(path: Path, table: str, matrix: Value | Unread | None) -> list[Record]:
     if not isinstance(matrix, np.ndarray):
         raise refusal(path, f"this is no MATPOWER case: it sets no matrix mpc.{table}")
-    names = COLUMNS[table].split()
+    names = _COLUMNS[table].split()
     needed = len(names) if table == "bus" else names.index(_FINITE[table].split()[-1]) + 1
     if matrix.size and matrix.shape[1] < needed:
         raise refusal(path, f"mpc.{table} has {matrix.shape[1]} columns and needs {needed}")

@@ -1,7 +1,10 @@
 """A MATPOWER case as feeder tables. Branches and generators are named by their row, from 1."""
 
+import re
 from dataclasses import replace
 from math import copysign, hypot, inf, sqrt
+
+import numpy as np
 
 from data_contracts.importers.draft import Draft
 from data_contracts.importers.matpower.case import Case, Record, bus_id
@@ -10,6 +13,15 @@ from data_contracts.importers.matpower.script import BUS_TYPES
 _UNREAD_COLUMNS = (
     "Generator limits, rateB, rateC, angle limits, areas, zones, starting voltages and any further "
     "columns."
+)
+_NO_EFFECT = re.compile(
+    r"gencost|dclinecost|gentype|genfuel|areas|\w*names?|\w*coords?|ne_branch|time_elapsed|freq"
+    r"|(reserves|if|softlims|order)(\..*)?|A|l|u|N|fparm|H|Cw|z0|zl|zu|success|et|iterations|f"
+)
+"""Labels, results, and the data of optimal power flow and of expansion planning."""
+
+_ELEMENTS = re.compile(
+    r"dcline|storage|load|shunt|line|xfmr|buslink|\w+3p|(bus|conv|branch)dc|dc(bus|conv|branch)"
 )
 
 
@@ -38,6 +50,8 @@ def convert(case: Case, *, per_phase: bool = False) -> Draft:
     buses = {bus["BUS_I"]: bus for bus in case.bus}
     for row, branch in enumerate(case.branch, 1):
         _add_branch(draft, str(row), branch, case.base_mva, buses)
+    for row, switch in enumerate(case.switch, 1):
+        _add_switch(draft, f"switch_{row}", switch, buses[switch["T_BUS"]]["BASE_KV"])
     for row, gen in enumerate(case.gen, 1):
         _add_generator(draft, str(row), gen, buses[gen["GEN_BUS"]])
     _note_the_rest(draft, case, read)
@@ -53,6 +67,7 @@ def _three_phase(case: Case) -> Case:
         base_mva=3 * case.base_mva,
         bus=scaled(case.bus, PD=3, QD=3, GS=3, BS=3, BASE_KV=sqrt(3)),
         branch=scaled(case.branch, RATE_A=3),
+        switch=scaled(case.switch, RATING=3),
         gen=scaled(case.gen, PG=3, QG=3),
     )
 
@@ -107,9 +122,25 @@ def _add_branch(
     )
     draft.note(
         "check",
-        "MATPOWER does not say where the switches are. Every line is taken as switchable, and a "
+        "MATPOWER does not say which lines have switches. Every line is taken as switchable, and a "
         "branch of status 0 as an open tie. Set `switchable` to false where there is no switch.",
     )
+
+
+def _add_switch(draft: Draft, key: str, switch: Record, kv: float) -> None:
+    draft.add(
+        "branches",
+        branch=key,
+        from_bus=bus_id(switch["F_BUS"]),
+        to_bus=bus_id(switch["T_BUS"]),
+        r_ohm=0.0,
+        x_ohm=0.0,
+        max_a=_limit(1e3 * switch["RATING"] / (sqrt(3) * kv)),
+        closed=switch["STATE"] > 0,
+        switchable=True,
+        in_service=switch["STATUS"] > 0,
+    )
+    draft.note("converted", "A row of mpc.switch is a switchable branch of zero impedance.", key)
 
 
 def _add_transformer(
@@ -163,9 +194,20 @@ def _add_generator(draft: Draft, key: str, gen: Record, bus: Record) -> None:
 
 
 def _note_the_rest(draft: Draft, case: Case, read: set[str]) -> None:
+    """Only a field that is known to have no effect is said to have none."""
     draft.note("not used", _UNREAD_COLUMNS)
     for name, value in case.others.items():
-        if name == "dcline" and len(value):
-            draft.note("left out", "DC lines are not modelled.", "mpc.dcline")
-        elif name not in read:
+        if name in read:
+            continue
+        is_empty = isinstance(value, np.ndarray) and not value.size
+        if is_empty or isinstance(value, str) or _NO_EFFECT.fullmatch(name):
             draft.note("not used", "Further fields of the case.", name)
+        elif _ELEMENTS.fullmatch(name):
+            text = "DC links, storage, and elements in tables of their own are not imported."
+            draft.note("left out", text, f"mpc.{name}")
+        else:
+            text = (
+                "This field is not known, and is not imported. MATPOWER's power flow ignores it "
+                "too, but the tool that wrote it may not."
+            )
+            draft.note("check", text, f"mpc.{name}")

@@ -6,9 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_contracts.importers.matpower.tokens import Token
-
-Matrix = NDArray[np.float64]
-Value = Matrix | str | list[str]
+from data_contracts.importers.matpower.values import (
+    SHAPING,
+    Matrix,
+    NotUnderstoodError,
+    Unread,
+    Value,
+    number,
+    numeric,
+    scalar,
+    shaped,
+)
 
 MAX_CELLS = 50_000_000
 """The numbers that a whole file may compute, which bounds both its time and its memory."""
@@ -19,28 +27,44 @@ _FUNCTIONS: dict[str, Callable[[Matrix], Matrix]] = {
     name: getattr(np, name)
     for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan")
 }
+_DEPTH = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
 
-class NotUnderstoodError(Exception):
-    """The code is wrong, or goes beyond what is interpreted here."""
-
-
 class Expressions:
-    """Reads tokens in order. A struct's field is a variable with a dot in its name."""
+    """Reads tokens in order. A struct's field is a variable with a dot in its name.
+
+    Of the statement so far it keeps the `depth` in brackets, the `names`, and the `targets` of `=`.
+    """
 
     def __init__(self, tokens: Iterable[Token]) -> None:
-        self.variables: dict[str, Value] = {}
+        self.variables: dict[str, Value | Unread] = {}
         self._tokens = iter(tokens)
         self.token = next(self._tokens)
         self.following = next(self._tokens, self.token)
+        self._cells = 0
+        self.begin_statement()
+
+    def begin_statement(self) -> None:
+        self.depth = 0
+        self.names: set[str] = set()
+        self.targets: list[str] = []
+        self._assignable: list[str] = []
+        self._is_listing = self.token.text == "["
         self._in_brackets = False
         self._end: int | None = None
-        self._cells = 0
 
     def advance(self) -> Token:
         token, self.token = self.token, self.following
         self.following = next(self._tokens, self.token)
+        if token.kind == "name":
+            self.names.add(token.text)
+            if self.depth <= self._is_listing:
+                self._assignable.append(token.text)
+        elif token.text == "=" and not self.depth:
+            self.targets = list(self._assignable)
+        else:
+            self.depth += _DEPTH.get(token.text, 0)
         return token
 
     def accept(self, *texts: str) -> bool:
@@ -64,7 +88,7 @@ class Expressions:
             parts.append(self._sum())
         if len(parts) == 1:
             return parts[0]
-        first, *steps, last = (_scalar(part) for part in parts)
+        first, *steps, last = (scalar(part) for part in parts)
         step = steps[0] if steps else 1.0
         if not (step and all(number.is_integer() for number in (first, step, last))):
             raise NotUnderstoodError("a range must be of whole numbers")
@@ -83,8 +107,10 @@ class Expressions:
         return np.ix_(rows, columns)
 
     def variable(self, name: str) -> Value:
-        if name in self.variables:
-            return self.variables[name]
+        if isinstance(value := self.variables.get(name), Unread):
+            raise NotUnderstoodError(value.cause, value.line)
+        if value is not None:
+            return value
         if name in _CONSTANTS:
             return number(_CONSTANTS[name])
         if name == "end" and self._end is not None:
@@ -184,10 +210,20 @@ class Expressions:
             argument = numeric(self._parenthesised())
             self.spend(argument.size)
             return _FUNCTIONS[name](argument)
+        if name in SHAPING and name not in self.variables:
+            return self._shaped(name)
         value = self.variable(name)
         if self.token.text == "(" and not self._starts_element():
             return numeric(value)[self.subscripts(numeric(value))]
         return value
+
+    def _shaped(self, name: str) -> Matrix:
+        self.expect("(")
+        arguments = [numeric(self._nested(self.value, in_brackets=False))]
+        while self.accept(","):
+            arguments.append(numeric(self._nested(self.value, in_brackets=False)))
+        self.expect(")")
+        return shaped(name, arguments, self.spend)
 
     def _row(self, closer: str) -> list[Value]:
         """The elements up to the next row's end, which is left unread."""
@@ -222,19 +258,3 @@ class Expressions:
         while not self.accept("}"):
             cells += (cell if isinstance(cell, str) else "" for cell in self._row("}"))
         return cells
-
-
-def number(value: float) -> Matrix:
-    return np.array(value, float, ndmin=2)
-
-
-def numeric(value: Value) -> Matrix:
-    if not isinstance(value, np.ndarray):
-        raise NotUnderstoodError("text stands where a number is needed")
-    return value
-
-
-def _scalar(value: Value) -> float:
-    if numeric(value).size != 1:
-        raise NotUnderstoodError("a matrix stands where one number is needed")
-    return numeric(value).item()

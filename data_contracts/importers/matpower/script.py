@@ -1,21 +1,32 @@
 """The variables that a case file sets, found by interpreting its assignments.
 
-Nothing is executed. Any statement but an assignment could change the data unseen, so it is refused.
+Nothing is executed. Any other statement could change the data unseen, so it is refused, unless it
+only prints, or only sets what is not needed.
 """
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
 from data_contracts.errors import refusal
-from data_contracts.importers.matpower.expressions import (
-    Expressions,
+from data_contracts.importers.matpower.expressions import Expressions
+from data_contracts.importers.matpower.skipping import (
+    BLOCKS,
+    SEPARATORS,
+    Needed,
+    is_harmless,
+    skip_block,
+    skip_statement,
+)
+from data_contracts.importers.matpower.tokens import tokenize
+from data_contracts.importers.matpower.values import (
     NotUnderstoodError,
+    Unread,
     Value,
     number,
     numeric,
 )
-from data_contracts.importers.matpower.tokens import tokenize
 
 COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -32,19 +43,31 @@ _INDEX_FUNCTIONS = {
     "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
     "idx_cost": [1, 2, *range(1, 6)],
 }
-_SEPARATORS = (";", ",", "\n")
 
 
-def interpret(text: str, path: Path) -> dict[str, Value]:
-    """The fields of the case: of the struct that the file returns, or else its variables."""
+def interpret(
+    text: str, path: Path, fields: Collection[str] | None = None
+) -> dict[str, Value | Unread]:
+    """The fields of the case: of the struct that the file returns, or else its variables.
+
+    Given the `fields` that are needed, code that cannot be interpreted is passed over unless it
+    bears on them, and what it sets is `Unread`.
+    """
     code = Expressions(tokenize(text))
+
+    def needed(name: str) -> bool:
+        is_field = name.startswith(struct) and name.removeprefix(struct).split(".")[0] in (
+            fields or ()
+        )
+        return fields is None or is_field or f"{name}." == struct
+
     try:
         with np.errstate(all="ignore"):
             struct = _header(code)
-            _body(code)
+            _body(code, needed)
     except (NotUnderstoodError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        line = code.token.line
+        line = getattr(error, "line", None) or code.token.line
         quoted = " ".join(text.split("\n")[line - 1].split())[:70]
         advice = "Mend it, or write the case as plain tables with MATPOWER's savecase"
         raise refusal(path, f"cannot interpret {quoted!r}: {cause}. {advice}", line) from None
@@ -68,15 +91,25 @@ def _header(code: Expressions) -> str:
     return f"{outputs[0]}." if len(outputs) == 1 else ""
 
 
-def _body(code: Expressions) -> None:
-    while _skip_separators(code) and not code.accept("return"):
+def _body(code: Expressions, needed: Needed) -> None:
+    """A further function in the file runs only if it is called, which is not understood."""
+    while _skip_separators(code) and not code.accept("return", "function"):
         if code.accept("end", "endfunction"):
-            if _skip_separators(code):
+            if _skip_separators(code) and code.token.text != "function":
                 raise code.unexpected()
             return
-        _statement(code)
-        if code.token.kind != "end" and code.token.text not in _SEPARATORS:
-            raise code.unexpected()
+        if code.token.text in BLOCKS:
+            skip_block(code, needed)
+            continue
+        code.begin_statement()
+        harmless = is_harmless(code)
+        try:
+            _statement(code)
+            if code.token.kind != "end" and code.token.text not in SEPARATORS:
+                raise code.unexpected()
+        except NotUnderstoodError as error:
+            fault = Unread(str(error), error.line or code.token.line)
+            skip_statement(code, needed, fault, bare=harmless)
 
 
 def _statement(code: Expressions) -> None:
@@ -141,6 +174,6 @@ def _name(code: Expressions) -> str:
 
 def _skip_separators(code: Expressions) -> bool:
     """Whether any code is left."""
-    while code.accept(*_SEPARATORS):
+    while code.accept(*SEPARATORS):
         pass
     return code.token.kind != "end"

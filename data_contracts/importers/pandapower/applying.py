@@ -3,7 +3,16 @@
 from math import isclose
 
 from data_contracts.errors import Row, refusal
-from data_contracts.importers.draft import ENDS, ID_COLUMNS, Draft
+from data_contracts.importers.draft import ENDS, Draft
+from data_contracts.importers.pandapower.applying_power import (
+    UNCHANGING,
+    OperatingPoint,
+    bus_index,
+    by_id,
+    imported_element,
+    set_banks,
+    set_power,
+)
 from data_contracts.importers.pandapower.convert import convert
 from data_contracts.importers.pandapower.document import Document, Element
 from data_contracts.importers.pandapower.switches import Switches
@@ -14,13 +23,6 @@ _PARAMETERS = (
     *("r_ohm", "x_ohm", "b_us", "g_us", "rated_kva", "hv_kv", "lv_kv", "vk_percent"),
     *("vkr_percent", "pfe_kw", "i0_percent", "shift_degree", "tap_step_percent"),
 )
-_UNCHANGING = ("ward", "xward", "shunt")  # their load rows follow no curve
-
-OperatingPoint = dict[str, list[Row]]
-"""By feeder table, the rows that are in service, as they stand in one period.
-
-The power of a load or bank is what it has at the plan's voltage, a bank's referred to 1 pu.
-"""
 
 
 def apply_point(document: Document, point: OperatingPoint) -> list[str]:
@@ -32,34 +34,16 @@ def apply_point(document: Document, point: OperatingPoint) -> list[str]:
         warnings.append(f"The study's data differ from the network's for {listed(edited)}.")
     _set_links(document, original, point)
     _set_sources(document, point["sources"])
-    _set_banks(document, original, point["capacitors"])
-    _set_power(document, original, point, "loads", ("load",))
-    _set_power(document, original, point, "generators", ("sgen", "gen", "storage"))
+    set_banks(document, original, point)
+    set_power(document, original, point)
     return warnings
-
-
-def _by_id(tables: dict[str, list[Row]], table: str) -> dict[str, Row]:
-    return {row[ID_COLUMNS[table]]: row for row in tables[table]}
-
-
-def _element(document: Document, name: str) -> Element:
-    """The element that an imported id names: `line_3`, or `trafo3w_0_mv` for one of its parts."""
-    words = name.split("_")
-    place = next(place for place, word in enumerate(words) if word.isdigit())
-    return document.table("_".join(words[:place]))[int(words[place])]
-
-
-def _bus_index(document: Document, bus: str) -> int:
-    if not (bus.isdecimal() and int(bus) in document.table("bus")):
-        raise refusal(document.path, f"the plan has a device at bus {bus}, which is not here")
-    return int(bus)
 
 
 def _edited_links(document: Document, original: Draft, point: OperatingPoint) -> list[str]:
     edited = []
     for table, sides in ENDS.items():
-        imported = _by_id(original.tables, table)
-        for name, row in _by_id(point, table).items():
+        imported = by_id(original.tables, table)
+        for name, row in by_id(point, table).items():
             ends = [f"{side}_bus" for side in sides]
             theirs = imported.get(name)
             if theirs is None or any(
@@ -79,12 +63,14 @@ def _edited_links(document: Document, original: Draft, point: OperatingPoint) ->
 
 def _lost_loads(document: Document, original: Draft, point: OperatingPoint) -> list[str]:
     """The wards and reactors that the study has removed, and that stay in the network."""
-    live, planned = _by_id(point, "buses"), _by_id(point, "loads")
+    live, planned = by_id(point, "buses"), by_id(point, "loads")
+    banks = by_id(original.tables, "capacitors")
     return [
         name
-        for name, row in _by_id(original.tables, "loads").items()
+        for name, row in by_id(original.tables, "loads").items()
         if row["in_service"] and row["bus"] in live and name not in planned
-        if _element(document, name).table in _UNCHANGING
+        if imported_element(document, name).table in UNCHANGING
+        if name.removesuffix("_z") not in banks
     ]
 
 
@@ -97,17 +83,13 @@ def _set_links(document: Document, original: Draft, point: OperatingPoint) -> No
             for of_table, row in live_links(original)
             if of_table == table
         }
-        for name, row in (removed | _by_id(point, table)).items():
+        for name, row in (removed | by_id(point, table)).items():
             if not row["closed"] or stub_bus(name) not in (row[f"{s}_bus"] for s in sides):
-                _set_link(document, switches, _element(document, name), row, sides)
-    live = _by_id(point, "buses")
+                _set_link(document, switches, imported_element(document, name), row, sides)
+    live = by_id(point, "buses")
     for bus in document.table("bus").values():
         if bus.id in live:
             bus.values["in_service"] = True
-
-
-def _take_out(element: Element) -> None:
-    element.values["in_service"] = False
 
 
 def _set_link(
@@ -124,7 +106,7 @@ def _set_link(
         element.values["tap_pos"] = row["tap_pos"]
     lacking = [side for side in parted if not switches.at(element, side)]
     if lacking and (len(parted) == 2 or element.table == "impedance"):
-        _take_out(element)
+        element.values["in_service"] = False
         return
     element.values["in_service"] = True
     for side in sides:
@@ -132,7 +114,7 @@ def _set_link(
 
 
 def _set_sources(document: Document, sources: list[Row]) -> None:
-    planned = {_bus_index(document, row["bus"]): row for row in sources}
+    planned = {bus_index(document, row["bus"]): row for row in sources}
     slack = [unit for unit in document.table("gen").values() if unit.flag("slack")]
     grids = [*document.table("ext_grid").values(), *slack]
     running = [grid for grid in grids if grid.flag("in_service", True)]
@@ -145,53 +127,3 @@ def _set_sources(document: Document, sources: list[Row]) -> None:
             grid.values["vm_pu"] = row["v_pu"]
             if grid.table == "ext_grid":
                 grid.values["va_degree"] = row["angle_degree"]
-
-
-def _set_banks(document: Document, original: Draft, banks: list[Row]) -> None:
-    spare = _by_id(original.tables, "capacitors")
-    for row in banks:
-        bus = _bus_index(document, row["bus"])
-        if spare.pop(row["bank"], None):
-            shunt = _element(document, row["bank"])
-        else:
-            shunt = document.append("shunt", name=row["bank"], p_mw=0.0)
-        kv = document.table("bus")[bus].number("vn_kv")
-        rated_kv = shunt.number("vn_kv", kv)
-        shunt.values.update(
-            bus=bus,
-            vn_kv=rated_kv,
-            q_mvar=-row["step_kvar"] / 1e3 * (rated_kv / kv) ** 2,
-            step=row["steps_on"],
-            max_step=row["steps"],
-            in_service=True,
-        )
-        if shunt.flag("step_dependency_table"):
-            shunt.values.update(step_dependency_table=False, id_characteristic_table=None)
-    for name in spare:
-        _take_out(_element(document, name))
-
-
-def _set_power(
-    document: Document, original: Draft, point: OperatingPoint, table: str, kinds: tuple[str, ...]
-) -> None:
-    """Set the elements of `kinds`. Any other row becomes a new element of the first kind."""
-    spare = {name: _element(document, name) for name in _by_id(original.tables, table)}
-    unchanging = {name for name, element in spare.items() if element.table in _UNCHANGING}
-    for row in point[table]:
-        name = row[ID_COLUMNS[table]]
-        if name in unchanging:
-            continue
-        if name in spare and spare[name].table in kinds:
-            element = spare.pop(name)
-        else:
-            element = document.append(kinds[0], name=name)
-        sign = -1 if element.table == "storage" else 1
-        bus, p_mw = _bus_index(document, row["bus"]), sign * row["p_kw"] / 1e3
-        element.values.update(bus=bus, p_mw=p_mw, scaling=1.0, in_service=True)
-        if element.table != "gen":
-            element.values["q_mvar"] = sign * row["q_kvar"] / 1e3
-        element.values.update({key: 0.0 for key in element.values if key.startswith("const_")})
-    live = _by_id(point, "buses")
-    for name, element in spare.items():
-        if name not in unchanging and document.referred(element, "bus").id in live:
-            _take_out(element)

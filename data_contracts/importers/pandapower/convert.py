@@ -1,10 +1,11 @@
 """A pandapower network as feeder tables, with the physics of a default `runpp`."""
 
-from collections import Counter
+from functools import partial
 
 from data_contracts.importers.draft import Draft
+from data_contracts.importers.pandapower.departures import note_shared_zip_buses
 from data_contracts.importers.pandapower.document import Document, Element, is_table
-from data_contracts.importers.pandapower.injections import ZIP_COLUMNS, Injections
+from data_contracts.importers.pandapower.injections import Injections
 from data_contracts.importers.pandapower.lines import Lines
 from data_contracts.importers.pandapower.profiles import Profiles
 from data_contracts.importers.pandapower.switches import Switches
@@ -26,8 +27,13 @@ _FIXED_OPTIONS = {
 }
 
 
-def convert(document: Document, *, switch_all_lines: bool = False) -> Draft:
-    """`switch_all_lines` makes every line switchable, and one out of service an open tie."""
+def convert(
+    document: Document, *, switch_all_lines: bool = False, schedule_storage: bool = False
+) -> Draft:
+    """`switch_all_lines` makes every line switchable, and one out of service an open tie.
+
+    `schedule_storage` puts the batteries in service, in place of fixed generators.
+    """
     draft = Draft()
     options = document.setting("user_pf_options")
     switches, profiles = Switches(document), Profiles(document, draft)
@@ -38,15 +44,15 @@ def convert(document: Document, *, switch_all_lines: bool = False) -> Draft:
         ),
         ("trafo", "trafo3w"): Transformers(document, draft, switches, options),
         ("ext_grid", "shunt", *LOAD_TABLES, *GENERATOR_TABLES): Injections(
-            document, draft, options, profiles
+            document, draft, options, profiles, schedule_storage
         ),
     }
     steps = {table: getattr(readers[tables], table) for tables in readers for table in tables}
-    document.each(steps)
+    document.each(steps, idle=partial(_note_idle, draft))
     draft.curves = profiles.curves()
     _note_other_tables(draft, document, read={*steps, *_READ_ON_THE_WAY})
     _note_options(draft, options)
-    _note_shared_zip_buses(draft)
+    note_shared_zip_buses(draft)
     if not any(row["switchable"] for row in draft.tables["branches"]):
         draft.note(
             "check",
@@ -54,6 +60,15 @@ def convert(document: Document, *, switch_all_lines: bool = False) -> Draft:
             "every line is switchable, and one that is out of service is an open tie.",
         )
     return draft
+
+
+def _note_idle(draft: Draft, element: Element) -> bool:
+    """Whether an element with faulty data can be done without."""
+    if element.table not in ("shunt", *LOAD_TABLES, *GENERATOR_TABLES):
+        return False
+    if is_idle := element.values.get("in_service") is False:
+        draft.note("not used", "Out of service, and its data are not complete.", element.id)
+    return is_idle
 
 
 def _note_other_tables(draft: Draft, document: Document, read: set[str]) -> None:
@@ -65,7 +80,10 @@ def _note_other_tables(draft: Draft, document: Document, read: set[str]) -> None
     for name, part in document.parts.items():
         if name in read or name.startswith(("res_", "_", "std_types")) or not is_table(part):
             continue
-        columns, index, data = document.split(name, part)
+        if (table := document.readable(part)) is None:
+            draft.note("not used", "Further tables.", name)
+            continue
+        columns, index, data = table
         if name == "controller" and index:
             text = "Controllers are not run: taps and outputs are as they stand in the file."
             draft.note("check", text, *(f"{name}_{key}" for key in index))
@@ -84,19 +102,3 @@ def _note_options(draft: Draft, options: Element) -> None:
         if options.values.get(name, assumed) != assumed:
             text = "A power flow option saved with the network is not followed."
             draft.note("approximated", text, f"{name}={options.values[name]}")
-
-
-def _note_shared_zip_buses(draft: Draft) -> None:
-    """pandapower applies the plain mean of a bus's ZIP shares to all the power at that bus."""
-    models = {
-        (row["bus"], tuple(row.get(share, 0) for share in ZIP_COLUMNS))
-        for row in draft.tables["loads"] + draft.tables["generators"]
-        if row["in_service"] and not row.get("load", "").endswith("_z")
-    }
-    for bus, count in sorted(Counter(bus for bus, _ in models).items()):
-        if count > 1:
-            text = (
-                "Each load keeps its own ZIP shares. pandapower averages them over a bus and "
-                "applies them to its generators too, so its figures differ a little."
-            )
-            draft.note("check", text, f"bus {bus}")

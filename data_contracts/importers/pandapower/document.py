@@ -16,6 +16,8 @@ from data_contracts.importers.draft import read_text
 
 MAX_MB = 256
 
+Split = tuple[list[str], list[Any], list[list[Any]]]
+
 
 @dataclass(frozen=True)
 class Element:
@@ -85,8 +87,24 @@ class Document:
             raise refusal(path, "this is not a network saved by to_json of pandapower 2 or later")
         self.parts: dict[str, Any] = parts
         self._tables: dict[str, dict[int, Element]] = {}
+        self._unreadable: set[str] = set()
+        self._refuse_version_1()
         if not self.table("bus"):
             raise refusal(path, "the network has no buses")
+
+    def _refuse_version_1(self) -> None:
+        """It counted in kW, and its generators in the other direction."""
+        own = self.setting("").values
+        tables = (self.readable(self.parts.get(name)) for name in ("load", "sgen", "gen"))
+        columns = {column for table in tables if table for column in table[0]}
+        if ("p_kw" in columns and "p_mw" not in columns) or (
+            "sn_kva" in own and "sn_mva" not in own
+        ):
+            cause = (
+                f"this network is from pandapower {own.get('version') or 1!s:.20}, which counts in "
+                "kW. Open it with from_json of a later pandapower, and save it again with to_json"
+            )
+            raise refusal(self.path, cause)
 
     def table(self, name: str) -> dict[int, Element]:
         """The elements by index; none if the file has no such table."""
@@ -100,16 +118,35 @@ class Document:
             }
         return self._tables[name]
 
-    def split(self, name: str, part: Any) -> tuple[list[str], list[Any], list[list[Any]]]:
+    def split(self, name: str, part: Any) -> Split:
         """The columns, index and rows of a stored table."""
         if part is None:
             return [], [], []
-        match self._decode(part.get("_object")) if is_table(part) else None:
+        if (table := self.readable(part)) is None:
+            raise refusal(self.path, f"{name} is not a table as pandapower's to_json writes it")
+        return table
+
+    def readable(self, part: Any) -> Split | None:
+        """As `split`; None for a table in another form, such as one with an index of two levels."""
+        try:
+            content = self._decode(part.get("_object")) if is_table(part) else None
+        except InputError:
+            return None
+        match content:
             case {"columns": list(columns), "index": list(index), "data": list(data)} if len(
                 index
             ) == len(data) and all(isinstance(r, list) and len(r) == len(columns) for r in data):
                 return [str(column) for column in columns], index, data
-        raise refusal(self.path, f"{name} is not a table as pandapower's to_json writes it")
+        return None
+
+    def extra(self, name: str) -> dict[int, Element]:
+        """As `table`, for one that the import can do without: none if it cannot be read."""
+        if name not in self._unreadable:
+            try:
+                return self.table(name)
+            except InputError:
+                self._unreadable.add(name)
+        return {}
 
     def referred(self, element: Element, column: str, table: str = "bus") -> Element:
         """The row of `table` that a column of `element` names."""
@@ -118,15 +155,22 @@ class Document:
             raise element.fault(column, f"there is no {table} {index:.15g}")
         return self.table(table)[int(index)]
 
-    def each(self, steps: dict[str, Callable[[Element], None]]) -> None:
-        """Take each table's elements through its step, and report all their faults together."""
+    def each(
+        self,
+        steps: dict[str, Callable[[Element], None]],
+        idle: Callable[[Element], bool] | None = None,
+    ) -> None:
+        """Take each table's elements through its step, and report all their faults together.
+
+        A faulty element is passed over if it is `idle`.
+        """
         findings: list[Finding] = []
         for name, step in steps.items():
             for element in self.table(name).values():
                 try:
                     step(element)
                 except InputError as error:
-                    findings += error.findings
+                    findings += () if idle and idle(element) else error.findings
         if findings:
             raise InputError(list(dict.fromkeys(findings)))
 
@@ -143,9 +187,11 @@ class Document:
 
     def dumps(self) -> str:
         """The file's text, with the changes to its elements and without its outdated results."""
-        for name in self.parts:
-            if name.startswith("res_") and is_table(self.parts[name]):
+        for name, part in list(self.parts.items()):
+            if name.startswith("res_") and self.readable(part):
                 self._tables[name] = {}
+            elif name.startswith("res_") and is_table(part):
+                del self.parts[name]
         for name, table in self._tables.items():
             if name in self.parts:
                 rows = [element.values for element in table.values()]

@@ -5,6 +5,7 @@ from math import acos, tan
 
 from data_contracts.errors import Row
 from data_contracts.importers.draft import Draft
+from data_contracts.importers.pandapower.batteries import battery, note_choices
 from data_contracts.importers.pandapower.document import Document, Element
 from data_contracts.importers.pandapower.profiles import Profiles
 
@@ -24,6 +25,7 @@ class Injections:
     draft: Draft
     options: Element
     profiles: Profiles
+    schedule_storage: bool
 
     def ext_grid(self, grid: Element) -> None:
         self.draft.add(
@@ -76,16 +78,30 @@ class Injections:
         self._add_generator(unit, self._balanced_kva(unit))
 
     def storage(self, unit: Element) -> None:
-        self._add_generator(unit, 0 - _power_kva(unit))
+        """Unless it is to be scheduled, its row in the storage table is out of service."""
+        power_kva = 0 - _power_kva(unit)
+        if row := battery(unit):
+            labels = unit.labels | ({} if self.schedule_storage else {"in_service": False})
+            self.draft.add("storage", storage=unit.id, bus=self._bus(unit), **row, **labels)
+        if row and self.schedule_storage:
+            note_choices(self.draft, unit)
+            return
+        self._add_generator(unit, power_kva)
         text = "Storage is a fixed generator, negative while it charges. It is not scheduled."
         self.draft.note("converted", text, unit.id)
+        if row and unit.labels["in_service"]:
+            text = "Storage is held at its output. Import with --schedule-storage to plan it."
+            self.draft.note("check", text, unit.id)
+        elif self.schedule_storage:
+            text = "To be scheduled, storage needs max_e_mwh, and sn_mva, p_mw or limits on P."
+            self.draft.note("check", text, unit.id)
 
     def gen(self, unit: Element) -> None:
         if unit.flag("slack"):
             self.ext_grid(unit)
             self.draft.note("converted", "A slack generator is a source.", unit.id)
             return
-        result = self.document.table("res_gen").get(unit.index)
+        result = self.document.extra("res_gen").get(unit.index)
         q_mvar = result.number("q_mvar", 0) if result else 0
         p_mw = unit.number("p_mw") * unit.number("scaling", 1)
         self._add_generator(unit, 1e3 * complex(p_mw, q_mvar))
@@ -150,7 +166,7 @@ class Injections:
     def _add_generator(self, unit: Element, power_kva: complex) -> None:
         row = self._row(unit, power_kva)
         self.draft.add("generators", generator=unit.id, **row, profile=self.profiles.of(unit))
-        if unit.flag("controllable"):
+        if unit.flag("controllable") and unit.table != "storage":
             text = "A controllable unit is held at its output. Set `dispatchable` to plan it."
             self.draft.note("check", text, unit.id)
 

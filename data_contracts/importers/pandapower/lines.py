@@ -63,9 +63,15 @@ class Lines:
 
     def switch(self, switch: Element) -> None:
         if switch.text("et") != "b":
-            if switch.number("z_ohm", 0) or switch.optional("in_ka"):
-                text = "The impedance and rating of a line's or transformer's switch."
+            if switch.number("z_ohm", 0):
+                text = "The impedance of a line's or transformer's switch, as in pandapower."
                 self.draft.note("not used", text, switch.id)
+            if switch.optional("in_ka"):
+                text = (
+                    "The rating of a line's or transformer's switch limits no plan. If it is the "
+                    "lower, put it in the max_a or max_kva of its branch."
+                )
+                self.draft.note("check", text, switch.id)
             return
         r_per_x = self.options.number("switch_rx_ratio", 2)
         x_ohm = max(switch.number("z_ohm", 0), 0) / hypot(1, r_per_x)
@@ -144,7 +150,7 @@ class Lines:
 
     def _coordinates(self, bus: Element) -> Row:
         """From GeoJSON, or from the table that pandapower had before version 3."""
-        if old := self.document.table("bus_geodata").get(bus.index):
+        if old := self.document.extra("bus_geodata").get(bus.index):
             return {"x": old.optional("x"), "y": old.optional("y")}
         geo = bus.values.get("geo")
         try:

@@ -4,7 +4,7 @@ import polars as pl
 
 from data_contracts.errors import refusal
 from data_contracts.importers.draft import Draft
-from data_contracts.importers.pandapower.document import Document, Element, is_table
+from data_contracts.importers.pandapower.document import Document, Element
 
 TIMEZONE = "Europe/Berlin"
 
@@ -24,20 +24,19 @@ class Profiles:
         self._draft = draft
         self._path = document.path
         self._series: dict[str, tuple[object, ...]] = {}
-        self._times: set[tuple[object, ...]] = set()
+        self._times: dict[str, tuple[object, ...]] = {}
         self._used: dict[str, None] = {}
         groups = document.parts.get("profiles")
         for group, part in groups.items() if isinstance(groups, dict) else ():
-            columns, _, data = document.split(group, part) if is_table(part) else ([], [], [])
+            columns, _, data = document.readable(part) or ([], [], [])
             if "time" not in columns:
                 draft.note("not used", "Profiles without a time column.", group)
                 continue
-            for column, values in zip(columns, zip(*data, strict=True), strict=False):
-                if column == "time":
-                    self._times.add(values)
-                else:
-                    name = column.removesuffix("_pload").replace("_qload", "_q")
-                    self._series[f"{group}_{name}"] = values
+            series = dict(zip(columns, zip(*data, strict=True), strict=False))
+            times = series.pop("time", ())
+            for column, values in series.items():
+                name = f"{group}_{column.removesuffix('_pload').replace('_qload', '_q')}"
+                self._series[name], self._times[name] = values, times
 
     def of(self, element: Element) -> str | None:
         if not self._series:
@@ -53,9 +52,10 @@ class Profiles:
     def curves(self) -> pl.DataFrame | None:
         if not self._used:
             return None
-        if len(self._times) > 1:
+        times = self._times[next(iter(self._used))]
+        if any(self._times[name] != times for name in self._used):
             raise refusal(self._path, "the tables of profiles differ in their times")
-        time = pl.Series("time", [str(stamp) for stamp in next(iter(self._times))])
+        time = pl.Series("time", [str(stamp) for stamp in times])
         stamps = time.str.to_datetime("%d.%m.%Y %H:%M", strict=False)
         time = stamps.dt.to_string("%Y-%m-%d %H:%M").fill_null(time)
         series = (pl.Series(n, self._series[n], pl.Float64, strict=False) for n in self._used)

@@ -149,6 +149,7 @@ class Transformers:
             row |= {c: int(n) for c in _TAP_RANGE if (n := trafo.optional(c)) is not None}
         elif factor != 1 or trafo.number(f"{changer}_step_percent", 0):
             if trafo.flag("tap_at_star_point"):
+                self._note_star_point_tap(trafo, factor)
                 side, factor = {"hv": "lv", "lv": "hv"}[side], 1 / factor
             row[f"{side}_kv"] *= abs(factor)
             row["shift_degree"] += degrees(cmath.phase(factor)) * (1 if side == "hv" else -1)
@@ -157,6 +158,15 @@ class Transformers:
                 "in the rated voltage and shift, and cannot be scheduled."
             )
             self.draft.note("converted", text, trafo.id)
+
+    def _note_star_point_tap(self, trafo: Element, factor: complex) -> None:
+        has_angle = trafo.optional("tap_step_degree") is not None
+        if factor != 1 and not has_angle and not trafo.flag("tap_dependency_table"):
+            text = (
+                "A tap at the star point counts here. pandapower ignores it while its "
+                "tap_step_degree is empty: set that to 0 to make the two agree."
+            )
+            self.draft.note("approximated", text, trafo.id)
 
 
 def winding_end(side: str) -> str:

@@ -141,6 +141,51 @@ def test_a_winding_without_a_bus_leaves_its_transformer_in_service(tmp_path):
     assert planned.load.in_service.all()
 
 
+def test_a_network_with_no_load(tmp_path):
+    net = feeder()
+    net.load["in_service"] = False
+    pp.create_sgen(net, 5, 3)
+    result = as_given(imported(net, tmp_path))
+    assert_same_flow(result, exported(result, tmp_path)[0])
+
+
+@pytest.mark.parametrize("change", [{"steps_on": 0}, {"steps_on": 4}, {"in_service": False}])
+def test_a_stepped_shunt_keeps_the_losses_that_were_planned_with(tmp_path, change):
+    net = feeder()
+    pp.create_shunt(net, 5, -0.2, p_mw=0.05, step=2, max_step=4, vn_kv=21)
+    network = imported(net, tmp_path)
+    edit(network, "capacitors", **change)
+    result = as_given(network)
+    assert_same_flow(result, exported(result, tmp_path)[0])
+
+
+def test_the_changes_of_its_day_are_exported(tmp_path):
+    network = imported(feeder(), tmp_path)
+    network.study.with_name("day.csv").write_text("time,load\n2025-01-01,1\n2025-01-02,1\n")
+    changes = "from,table,id,column,value\n2025-01-01,loads,load_3,p_kw,10\n"
+    network.study.with_name("changes.csv").write_text(changes)
+    result = as_given(network, 'curves.file = "day.csv"')
+    planned, _ = exported(result, tmp_path, period=1)
+    assert planned.load.p_mw[3] == pytest.approx(0.01)
+    assert_same_flow(result, planned, 1)
+
+
+@pytest.mark.usefixtures("brief_search")
+def test_scheduled_storage_is_exported_with_pandapowers_sign(tmp_path):
+    net = feeder()
+    pp.create_storage(net, 5, 0.3, 2, sn_mva=0.5, soc_percent=50, scaling=0.5)
+    network = imported(net, tmp_path, schedule_storage=True)
+    with network.study.with_name("storage.csv").open("a") as storage:
+        storage.write("added,4,100,400,200,0,150,true\n")
+    network.study.with_name("day.csv").write_text("time,load\n00:00,0.2\n01:00,1.5\n")
+    result = as_given(network, 'curves.file = "day.csv"')
+    for period, sign in enumerate((1, -1)):
+        planned, said = exported(result, tmp_path, period=period)
+        assert_same_flow(result, planned, period)
+        assert (sign * planned.storage.p_mw > 0).tolist() == [True, True]
+        assert said.warnings == ()
+
+
 def test_refusals_leave_files_alone(tmp_path):
     network = imported(feeder(), tmp_path)
     result, source, out = as_given(network), tmp_path / "net.json", tmp_path / "out.json"

@@ -155,6 +155,60 @@ def test_what_has_no_model_is_listed(tmp_path):
     assert noted(network, "not used") == ["areas"]
 
 
+def test_what_may_have_an_effect_is_never_said_to_have_none(tmp_path):
+    more = "mpc.storage = [20 1 0]; mpc.bus3p = read(1); mpc.mine = [1 2]; mpc.dcline = [];"
+    network = import_text(tmp_path, SMALL + more)
+    assert noted(network, "left out") == ["mpc.storage", "mpc.bus3p"]
+    assert noted(network, "check", "not known") == ["mpc.mine"]
+    assert noted(network, "not used") == ["dcline"]
+
+
+def test_the_switches_of_powermodels(tmp_path):
+    more = (
+        "mpc.branch(4, 11) = 0; mpc.switch = [30 40 0 0 1 10 1; 20 40 0 0 0 0 1; 20 30 0 0 1 0 0];"
+    )
+    network = import_text(tmp_path, SMALL + more)
+    switches = feederplan.load_study(network.study).feeder.branches[-3:]
+    assert switches["closed", "in_service"].rows() == [(True, True), (False, True), (True, False)]
+    assert switches["max_a"][0] == pytest.approx(1000 / sqrt(3))
+    assert noted(network, "check", "no supply") == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.gencost = ones(1,1) * [2 0 0 3 0 20 0];",
+        "n = rows(mpc.gen); mpc.gencost = kron(n, [2 0; 1 (3)]); mpc.gencost(:, end+1) = 1;",
+        "for k = 1:3\n if k > 1, mpc.gencost(k, :) = 1; else disp(k), end\nend",
+        "[n, m] = size(mpc.bus); mpc.when = datestr(now); fprintf('%d; ', n); mpc.tags{2} = 'b';",
+        "end\nfunction x = helper()\nmpc.bus = 1;",
+    ],
+)
+def test_code_that_cannot_reach_the_network_is_passed_over(tmp_path, code):
+    network = import_text(tmp_path, f"{SMALL}{code}\n")
+    assert table(network, "loads")["20"]["p_kw"] == "2000"
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "k = 2; k = factor(1);\nmpc.bus(:, 3) = k * mpc.bus(:, 3);",
+        "k = 1; for n = 1:2, k = 2 * k; end\nmpc.baseMVA = k;",
+        "if 1, mpc.bus(2, 3) = 5; end",
+        "if 1 return; end",
+        "x = evalc('mpc.baseMVA = 1');",
+        "[x, mpc] = scale(mpc);",
+        "mpc.('baseMVA') = 1;",
+        "mpc.switch = read(1);",
+        "mpc.gencost = f([1 2);",
+        "mpc.bus(2, 3) = zeros(1e6, 1e6);",
+    ],
+)
+def test_code_that_may_reach_it_is_refused_at_its_line(tmp_path, code):
+    with pytest.raises(feederplan.InputError, match=f"row {SMALL.count(chr(10)) + 1}: cannot int"):
+        import_text(tmp_path, f"{SMALL}{code}\n")
+
+
 def test_a_base_kv_of_zero(tmp_path):
     text = SMALL + "mpc.bus(:, 10) = 0;"
     with pytest.raises(feederplan.InputError, match=r"bus 10 has no base kV.*--base-kv"):

@@ -240,6 +240,49 @@ def test_the_layout_of_pandapower_2(tmp_path):
     assert table(network, "buses")["2"]["y"] == "4"
 
 
+def test_pandapower_1_is_named(tmp_path):
+    net = feeder()
+    net["version"], net["load"] = 1.6, net.load.rename(columns={"p_mw": "p_kw"})
+    with pytest.raises(feederplan.InputError, match=r"pandapower 1\.6.*save it again"):
+        imported(net, tmp_path)
+
+
+def test_what_is_not_needed_may_be_in_any_form(tmp_path):
+    net = feeder()
+    two_levels = pd.DataFrame({"a": [1, 2]}, pd.MultiIndex.from_tuples([(0, "x"), (1, "y")]))
+    net["notes"] = net["res_line_sc"] = net["bus_geodata"] = two_levels
+    net["profiles"] = {"mine": two_levels}
+    pp.create_sgen(net, 2, float("nan"), in_service=False)
+    network = imported(net, tmp_path)
+    assert noted(network, "not used") == ["mine", "sgen_0", "notes"]
+    feederplan.export_plan(as_given(network), tmp_path / "net.json", tmp_path / "planned.json")
+    assert "notes" in json.loads((tmp_path / "planned.json").read_text())["_object"]
+
+
+def test_storage_is_held_unless_it_is_to_be_scheduled(tmp_path):
+    net = feeder()
+    pp.create_storage(net, 2, 0.1, 2, sn_mva=0.5, soc_percent=25, min_e_mwh=0.2)
+    pp.create_storage(net, 3, -0.2, 0.4, sn_mva=0.2, max_p_mw=0, min_p_mw=-0.2, soc_percent=0)
+    pp.create_storage(net, 4, 0, 1, sn_mva=1, max_p_mw=0.3, min_p_mw=-0.4, max_q_mvar=0)
+    pp.create_storage(net, 5, 0.3, float("nan"))
+    net.storage["efficiency_percent"] = [90, 0.92, None, None]
+    held = feederplan.load_study(imported(net, tmp_path).study).feeder
+    assert (held.generators.height, held.storage["in_service"].sum()) == (4, 0)
+
+    network = feederplan.import_network(
+        tmp_path / "net.json", tmp_path / "b", schedule_storage=True
+    )
+    scheduled = feederplan.load_study(network.study).feeder
+    columns = "max_kw", "capacity_kwh", "energy_kwh", "min_kwh", "charge_efficiency", "max_kva"
+    assert scheduled.in_service().storage[columns].rows() == [
+        (500, 2000, 500, 200, 0.9, 500),
+        (200, 400, 0, 0, 0.92, 200),
+        (300, 1000, 500, 0, 0.95, None),
+    ]
+    assert scheduled.generators["generator", "p_kw"].rows() == [("storage_3", -300)]
+    assert noted(network, "check", "needs max_e_mwh") == ["storage_3"]
+
+
 def test_simbench_profiles_become_curves(tmp_path):
     net = feeder(buses=3)
     pp.create_sgen(net, 2, 1, profile="farm")

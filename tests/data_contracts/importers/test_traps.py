@@ -6,6 +6,7 @@ import pytest
 import feederplan
 from tests.support.pandapower_nets import (
     add_line,
+    add_trafo3w,
     as_given,
     assert_imports_exactly,
     assert_same_flow,
@@ -15,6 +16,7 @@ from tests.support.pandapower_nets import (
     noted,
     runpp,
     study_of,
+    tap,
 )
 
 
@@ -51,6 +53,25 @@ def test_loads_at_one_bus_keep_their_own_zip_shares(tmp_path):
     pp.create_shunt(net, 5, q_mvar=1, p_mw=3)
     assert_same_flow(as_given(network), runpp(net))
     assert noted(network, "check", "ZIP") == ["bus 5"]
+
+
+def test_zip_loads_across_a_closed_bus_switch_are_listed(tmp_path):
+    net = feeder()
+    near, apart = pp.create_buses(net, 2, 20)
+    pp.create_switches(net, [5, 4], [near, apart], "b", z_ohm=[0, 0.1])
+    pp.create_loads(net, [near, apart], 1, const_z_p_percent=100)
+    assert noted(imported(net, tmp_path), "check", "ZIP") == ["bus 5", f"bus {near}"]
+
+
+def test_a_star_point_tap_that_pandapower_ignores_is_listed(tmp_path):
+    net = feeder(trafo={})
+    mv, _ = add_trafo3w(net, tap_at_star_point=True, **tap("mv"))
+    network = imported(net, tmp_path)
+    assert noted(network, "approximated", "star point") == ["trafo3w_0"]
+    ignored = runpp(net).res_bus.vm_pu[mv]
+    net.trafo3w["tap_step_degree"] = 0.0
+    assert_same_flow(as_given(network), runpp(net))
+    assert abs(net.res_bus.vm_pu[mv] - ignored) > 0.02
 
 
 def test_a_constant_current_load_behind_a_phase_shifting_transformer(tmp_path):
