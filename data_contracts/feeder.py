@@ -108,7 +108,7 @@ def load_tables(
                 grid = read_grid(beside(study, own), name, encoding, log)
             elif settings.feeder == NO_FOLDER and name not in OPTIONAL_TABLES:
                 raise refusal(name, f"this table is missing: give it as {name}=, or name a feeder")
-            elif contents is None or (read := _find(name, contents, shown(home), log)) is None:
+            elif contents is None or (read := _find(name, contents, shown(home))) is None:
                 continue
             else:
                 grid = read()
@@ -134,26 +134,36 @@ def _typed(name: str, grid: Grid, decimal: str | None, log: Log) -> pl.DataFrame
 def _contents(home: Path, encoding: str | None, log: Log) -> Contents:
     if not os.path.lexists(home):
         raise refusal(shown(home), not_found(home))
+    files: Contents = {}
     if home.is_dir():
-        try:
-            paths = sorted(p for p in home.iterdir() if p.suffix.lower() in TABLE_SUFFIXES)
-        except OSError as error:
-            raise refusal(shown(home), f"cannot be read: {error.strerror}") from None
-        paths = [path for path in paths if not path.name.startswith((".", "~$"))]
-        is_one_workbook = not any(key(path.stem) in FEEDER_SCHEMAS for path in paths) and (
-            len(books := [path for path in paths if path.suffix.lower() == ".xlsx"]) == 1
-        )
-        if not is_one_workbook:
-            return {p.name: partial(read_grid, p, key(p.stem), encoding, log) for p in paths}
-        home = books[0]
+        paths = table_files(home)
+        files = {p.name: partial(read_grid, p, key(p.stem), encoding, log) for p in paths}
+        if (only := only_workbook(paths)) is None:
+            return files
+        home, files = only, {n: read for n, read in files.items() if key(Path(n).stem) == "changes"}
     book = open_table(home, encoding, log)
     if isinstance(book, Grid):
         cause = "a feeder is a folder of tables or a workbook; `feederplan import` converts others"
         raise refusal(book.file, cause)
-    return {sheet: partial(book.grid, sheet) for sheet in book.sheets}
+    return files | {sheet: partial(book.grid, sheet) for sheet in book.sheets}
 
 
-def _find(table: str, contents: Contents, home: str, log: Log) -> Callable[[], Grid] | None:
+def table_files(folder: Path) -> list[Path]:
+    try:
+        paths = sorted(p for p in folder.iterdir() if p.suffix.lower() in TABLE_SUFFIXES)
+    except OSError as error:
+        raise refusal(shown(folder), f"cannot be read: {error.strerror}") from None
+    return [path for path in paths if not path.name.startswith((".", "~$"))]
+
+
+def only_workbook(paths: list[Path]) -> Path | None:
+    """The workbook that holds a folder's feeder, if no file there is a table of it."""
+    books = [p for p in paths if p.suffix.lower() == ".xlsx" and key(p.stem) != "changes"]
+    has_tables = any(key(path.stem) in FEEDER_SCHEMAS for path in paths)
+    return books[0] if len(books) == 1 and not has_tables else None
+
+
+def _find(table: str, contents: Contents, home: str) -> Callable[[], Grid] | None:
     stems = {name: Path(name).stem for name in contents}
     found = [name for name, stem in stems.items() if matching(table, [stem])]
     if len(found) > 1:
@@ -161,13 +171,8 @@ def _find(table: str, contents: Contents, home: str, log: Log) -> Callable[[], G
         raise refusal(home, f"{listed(found)} could each be the {table} table; {advice}")
     if found:
         return contents[found[0]]
-    others = [stem for stem in stems.values() if key(stem) not in TABLE_SCHEMAS]
-    match = closest(table, others, NEAR_MISS)
+    if table in OPTIONAL_TABLES:
+        return None
+    match = closest(table, (s for s in stems.values() if key(s) not in TABLE_SCHEMAS), NEAR_MISS)
     hint = f"; if {quoted(match)} is that table, rename it" if match else ""
-    if table not in OPTIONAL_TABLES:
-        raise refusal(
-            home, f"the {table} table is missing ({table}.csv, .parquet or a sheet){hint}"
-        )
-    if match:
-        log.warn(home, None, None, f"there is no {table} table{hint}")
-    return None
+    raise refusal(home, f"the {table} table is missing ({table}.csv, .parquet or a sheet){hint}")

@@ -18,6 +18,11 @@ DEFAULT_PROFILE = "load"
 ZIP_SHARES = ("z_share_p", "i_share_p", "z_share_q", "i_share_q")
 LABELS = ("name", "load", "x", "y")
 """Columns that have no effect on a plan."""
+SHARES = (
+    *(*CLASSES, *ZIP_SHARES, "min_pf", "min_pf_lagging", "min_pf_leading"),
+    *("charge_efficiency", "discharge_efficiency", "v_pu", "vmin_pu", "vmax_pu"),
+)
+"""Columns of which 1 is the whole, and which may be given in percent."""
 
 _REQUIRED = object()
 
@@ -32,9 +37,12 @@ def _between(least: float, most: float, unit: str = "") -> pa.Check:
 
 _POSITIVE = _rule(lambda x: x > 0, "must be above 0")
 _NOT_NEGATIVE = _rule(lambda x: x >= 0, "must not be negative")
-_FRACTION = _rule(lambda x: (x > 0) & (x <= 1), "must be above 0, to 1")
+_FRACTION = _rule(
+    lambda x: (x > 0) & (x <= 1), "must be a share above 0, to 1 (for 95%, write 0.95)"
+)
 _NOMINAL_KV = _rule(
-    lambda x: (x > 0) & (x <= 1200), "must be the line-to-line voltage in kV, above 0 and to 1200"
+    lambda x: (x > 0) & (x <= 1200),
+    "must be the line-to-line voltage in kV, not volts: above 0 and to 1200",
 )
 _VOLTAGE_LIMIT = _between(0, 2, " per unit")
 _SET_POINT = _between(0.5, 1.5, " per unit")

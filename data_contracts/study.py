@@ -19,7 +19,7 @@ from data_contracts.errors import GIVEN_SETTINGS, MAX_FINDINGS_OF_A_KIND, Findin
 from data_contracts.feeder import Feeder, Table, feeder_of, load_feeder, load_tables
 from data_contracts.schemas import CATALOG
 from data_contracts.settings import Settings
-from data_contracts.study_file import given_settings, parse_settings, with_line
+from data_contracts.study_file import given_settings, parse_settings, with_lines
 from data_contracts.tables.files import beside, not_found, shown
 from data_contracts.tables.frames import frame_grid
 from data_contracts.tables.grid import Grid
@@ -27,6 +27,7 @@ from data_contracts.tables.sources import read_grid
 from data_contracts.tables.typed import typed_table
 from data_contracts.validation import check_study
 from data_contracts.validation.days import FaultyDays
+from data_contracts.validation.unused import check_unused
 
 T = TypeVar("T")
 
@@ -202,6 +203,7 @@ def validate(
     catalog = read_catalog(settings, frames.get("catalog"))
     log = settings.log + feeder.log + curves.log + catalog.log
     faulty = check_study(shown(path), settings.value, feeder.value, curves.value, log)
+    check_unused(path, settings.value, feeder.value, log)
     found = [finding for _, _, finding in faulty[:MAX_FINDINGS_OF_A_KIND]]
     (log.warnings if keep_faulty else log.errors).extend(found)
     if log.errors:
@@ -241,6 +243,6 @@ def read_catalog(settings: Reading[Settings], frame: Any = None) -> Reading[pl.D
 
 def _in_order(findings: list[Finding], study: Path) -> tuple[Finding, ...]:
     """File by file as they were read, and down each file."""
-    findings = [with_line(finding, study) for finding in findings]
+    findings = with_lines(findings, study)
     files = list(dict.fromkeys(finding.file for finding in findings))
     return tuple(sorted(dict.fromkeys(findings), key=lambda f: (files.index(f.file), f.row or 0)))

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,14 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from data_contracts.errors import GIVEN_SETTINGS, Finding, InputError, Log, refusal
+from data_contracts.errors import GIVEN_SETTINGS, MAX_FINDINGS_OF_A_KIND, Finding, InputError, Log
 from data_contracts.names import closest, did_you_mean, listed, quoted
 from data_contracts.schemas import TABLE_SCHEMAS
 from data_contracts.settings import NO_FOLDER, Section, Settings
 from data_contracts.size_limits import MAX_STUDY_MB
 from data_contracts.tables.files import decode, read_bytes, shown
+from data_contracts.toml_text import line_of, parse_toml
+from data_contracts.units import changes_unit, rename_advice
 
 Key = tuple[str | int, ...]
 
@@ -43,7 +44,7 @@ def parse_settings(path: Path, given: Collection[str], log: Log) -> Settings:
     Raises `InputError` if not even the feeder can be made out.
     """
     text = _read_text(path, log)
-    document = _parse_toml(text, shown(path))
+    document = parse_toml(text, shown(path))
     return _settings(_with_tables(document, given, log), shown(path), text, log)
 
 
@@ -85,14 +86,20 @@ def _settings(document: dict[str, Any], file: str, text: str, log: Log) -> Setti
             return Settings.model_validate(document)
         except ValidationError as error:
             faults = error.errors()
+        if len(faults) > MAX_FINDINGS_OF_A_KIND:
+            for fault in faults[:MAX_FINDINGS_OF_A_KIND]:
+                name = _dotted(fault["loc"])
+                log.error(file, line_of(name, text), name, _cause(fault))
+            log.error(file, None, None, f"and {len(faults) - MAX_FINDINGS_OF_A_KIND:,} more faults")
+            raise InputError(log.errors)
         meant = {fault["loc"]: _meant(fault["loc"]) for fault in faults if _is_unknown(fault)}
         misspelt = {(*at[:-1], name) for at, name in meant.items() if name}
         for fault in faults:
             at = fault["loc"]
             if at not in misspelt and not any(gone[: len(at)] == at for gone in set_aside):
-                log.error(file, _line_of(_dotted(at), text), _dotted(at), _cause(fault))
+                log.error(file, line_of(_dotted(at), text), _dotted(at), _cause(fault))
         for at, name in meant.items():
-            _move(document, at, name)
+            _move(document, at, None if name and changes_unit(str(at[-1]), name) else name)
         for at in (f["loc"] for f in faults if not _is_unknown(f) and f["loc"] not in misspelt):
             if at == ("feeder",):
                 raise InputError(log.errors)
@@ -100,40 +107,16 @@ def _settings(document: dict[str, Any], file: str, text: str, log: Log) -> Setti
             _drop(document, at)
 
 
-def with_line(finding: Finding, path: Path) -> Finding:
-    """A later stage's finding, with its line if it is about a key of the study at `path`."""
-    if finding.file != shown(path) or finding.row is not None or finding.column is None:
-        return finding
-    if not path.is_file():
-        return finding
-    return replace(finding, row=_line_of(finding.column, _read_text(path, Log())))
+def with_lines(findings: list[Finding], path: Path) -> list[Finding]:
+    """Later stages' findings, each with its line if it is about a key of the study at `path`."""
+    about_keys = [f for f in findings if f.file == shown(path) and f.row is None and f.column]
+    text = _read_text(path, Log()) if about_keys and path.is_file() else ""
+    lines = {f: line_of(f.column or "", text) for f in about_keys[:MAX_FINDINGS_OF_A_KIND]}
+    return [replace(f, row=lines[f]) if f in lines else f for f in findings]
 
 
 def _read_text(path: Path, log: Log) -> str:
     return decode(read_bytes(path, MAX_STUDY_MB, log), shown(path), None, log)
-
-
-def _parse_toml(text: str, file: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise refusal(file, "not valid TOML: it is nested too deeply") from None
-    except ValueError as error:
-        message = str(error)
-    place = re.search(r" \(at line (\d+), column \d+\)", message)
-    if place is None:
-        raise refusal(file, f"not valid TOML: {message}")
-    line = text.split("\n")[int(place[1]) - 1]
-    cause = f"not valid TOML: {message.replace(place[0], '')} in {quoted(line)}"
-    if "\\" in line:
-        cause += "; write paths with / or in 'single quotes'"
-    elif re.search("[“”‘’„\xa0]", line):
-        cause += '; use straight quotes (") and plain spaces'
-    elif message.startswith("Invalid value"):
-        cause += "; text needs quotes, and true and false are in lower case"
-    elif re.search(r"=\s*\d+,\d", line):
-        cause += "; numbers take a decimal point"
-    raise refusal(file, cause, int(place[1]))
 
 
 def _is_unknown(fault: Mapping[str, Any]) -> bool:
@@ -162,7 +145,7 @@ def _unknown_key(at: Key) -> str:
         where = f"under [{homes[0]}]" if homes[0] else "at the top, above the first [table]"
         return f"unknown key here; {name} belongs {where}"
     if match := _meant(at):
-        return f"unknown key; did you mean {match!r}?"
+        return f"unknown key; {rename_advice(name, match)}"
     return f"unknown key; the keys here are {listed(_keys_beside(at), most=30)}"
 
 
@@ -225,16 +208,3 @@ def _drop(document: dict[str, Any], at: Key) -> None:
 
 def _dotted(at: Key) -> str:
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in at)[1:]
-
-
-def _line_of(dotted: str, text: str) -> int | None:
-    """Where the parts of a key first appear in turn, or as many of them as do."""
-    code = re.sub(r"(?m)#.*$", "", text)
-    position, line = 0, None
-    for part in re.sub(r"\[\d+\]", "", dotted).split("."):
-        name = re.escape(part)
-        pattern = re.compile(rf"""(?m)(?:^|[\[{{,.])[ \t]*["']?({name})["']?[ \t]*[=\].]""")
-        if found := pattern.search(code, position):
-            position = found.end(1)
-            line = code.count("\n", 0, position) + 1
-    return line

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from data_contracts.errors import Row, refusal
+from data_contracts.graphs import Parts
 from data_contracts.importers.draft import ENDS, ID_COLUMNS, Draft
-
-if TYPE_CHECKING:
-    from scipy.cluster.hierarchy import DisjointSet
 
 _GRID = None  # the one node to which every source is joined
 
@@ -20,7 +17,7 @@ def settle_supply(draft: Draft, path: Path) -> None:
     """Leave one source a bus, and in service only the buses that have supply as given."""
     _merge_sources(draft, path)
     parts, _ = _join(draft, (link for link in live_links(draft) if link[1]["closed"]))
-    cut_off = {bus for bus in _live_buses(draft) if not parts.connected(bus, _GRID)}
+    cut_off = {bus for bus in _live_buses(draft) if parts[bus] != parts[_GRID]}
     switched_off = {row["bus"] for row in draft.tables["buses"] if not row["in_service"]}
     for row in draft.tables["buses"]:
         row["in_service"] = row["in_service"] and row["bus"] not in cut_off
@@ -100,13 +97,11 @@ def _keep_charged_ends(draft: Draft, cut_off: set[str], switched_off: set[str]) 
 
 def fused_buses(draft: Draft) -> dict[str, str]:
     """For each bus in service, one that stands for all that closed bus switches join it to."""
-    from scipy.cluster.hierarchy import DisjointSet
-
-    parts = DisjointSet(_live_buses(draft))
+    parts: Parts[str] = Parts()
     for link in live_links(draft):
         if link_id(link).startswith("switch_") and link[1]["closed"] and not link[1]["x_ohm"]:
-            parts.merge(*_ends(link))
-    return {bus: parts[bus] for bus in parts}
+            parts.join(*_ends(link))
+    return {bus: parts[bus] for bus in _live_buses(draft)}
 
 
 def link_id(link: Link) -> str:
@@ -134,11 +129,9 @@ def live_links(draft: Draft) -> list[Link]:
     return [link for link in links if live.issuperset(_ends(link))]
 
 
-def _join(draft: Draft, links: Iterable[Link]) -> tuple["DisjointSet", list[Link]]:
+def _join(draft: Draft, links: Iterable[Link]) -> tuple[Parts[str | None], list[Link]]:
     """The connected parts, and the links that closed a loop or joined two sources."""
-    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and only imports need it
-
-    parts = DisjointSet([_GRID, *_live_buses(draft)])
+    parts: Parts[str | None] = Parts()
     for bus in _source_buses(draft):
-        parts.merge(bus, _GRID)
-    return parts, [link for link in links if not parts.merge(*_ends(link))]
+        parts.join(_GRID, bus)
+    return parts, [link for link in links if not parts.join(*_ends(link))]

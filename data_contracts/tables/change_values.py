@@ -6,11 +6,12 @@ import polars as pl
 from polars import col
 
 from data_contracts.errors import Log, Row
-from data_contracts.names import did_you_mean, quoted, squashed
+from data_contracts.names import closest, quoted, squashed
 from data_contracts.schemas import FEEDER_SCHEMAS, ID_COLUMNS, STATE_COLUMNS
 from data_contracts.tables.cells import is_missing, parse_numbers
 from data_contracts.tables.grid import Grid
 from data_contracts.tables.typed import check_column, typed_column
+from data_contracts.units import rename_advice
 
 NO_VALUE = "none"
 
@@ -65,8 +66,9 @@ def _with_known_columns(rows: pl.DataFrame, file: str, log: Log) -> pl.DataFrame
 
 def _unknown_column(change: Row) -> str:
     columns = FEEDER_SCHEMAS[change["table"]].columns
-    hint = did_you_mean(change["column"], columns) or f"; it has {', '.join(columns)}"
-    return f"the {change['table']} table has no column {quoted(change['column'])}{hint}"
+    match = closest(change["column"], columns)
+    hint = rename_advice(change["column"], match) if match else f"it has {', '.join(columns)}"
+    return f"the {change['table']} table has no column {quoted(change['column'])}; {hint}"
 
 
 def _settled(part: pl.DataFrame, grid: Grid, log: Log) -> pl.DataFrame:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from data_contracts.errors import refusal
-from data_contracts.tables.grid import Grid, check_size
+from data_contracts.size_limits import MAX_CELLS, MAX_SPARSE_CELLS
+from data_contracts.tables.grid import Grid, check_size, is_mostly_empty
 
 _SEPARATORS = ",;\t|"
 _IMPLIED_DECIMAL = {",": ".", ";": ","}
@@ -27,11 +28,22 @@ def delimited_grid(text: str, file: str) -> Grid:
         separator = _find_separator(text)
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
+    elif (count := text.count(separator)) > MAX_CELLS:
+        raise refusal(
+            file, f"the table is too large: {count:,} cells, and the limit is {MAX_CELLS:,}"
+        )
     numbered = list(_records(text, separator, file))
     rows = pl.Series([row for row, _ in numbered], dtype=pl.Int64)
     records = pl.Series([record for _, record in numbered], dtype=pl.String)
-    joints = max(records.str.count_matches(_JOINT, literal=True), default=0)
+    widths = records.str.count_matches(_JOINT, literal=True).cast(pl.Int64) + 1
+    joints = widths[widths.arg_max() or 0] - 1 if len(widths) else 0
     check_size(file, len(records), joints + 1)
+    if is_mostly_empty(len(records) * (joints + 1), int(widths.sum())):
+        cause = (
+            f"too large: this row has {joints + 1:,} cells, far more than the others, and the limit "
+            f"of a table that is mostly empty is {MAX_SPARSE_CELLS:,} cells"
+        )
+        raise refusal(file, cause, rows[widths.arg_max() or 0])
     cells = records.str.split_exact(_JOINT, joints).struct.unnest()
     return Grid.tidied(file, cells, rows, _IMPLIED_DECIMAL.get(separator))
 

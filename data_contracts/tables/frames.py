@@ -19,12 +19,19 @@ def parquet_grid(raw: bytes, file: str) -> Grid:
 def frame_grid(frame: Any, name: str) -> Grid:
     """Messages call the frame by `name`, as they would a file."""
     try:
+        return _grid(as_polars(frame, name).lazy(), name)
+    except pl.exceptions.PolarsError as error:
+        raise refusal(name, f"the table cannot be read: {error}") from None
+
+
+def as_polars(frame: Any, name: str) -> pl.DataFrame:
+    try:
         if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-            return _grid(frame.lazy(), name)
+            return frame.lazy().collect()
         if hasattr(frame, "reset_index") and hasattr(frame, "columns"):
-            return _grid(_from_pandas(frame, name).lazy(), name)
+            return _from_pandas(frame, name)
         if hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "__arrow_c_array__"):
-            return _grid(pl.DataFrame(frame).lazy(), name)
+            return pl.DataFrame(frame)
     except pl.exceptions.PolarsError as error:
         raise refusal(name, f"the table cannot be read: {error}") from None
     raise refusal(name, f"must be a Polars, pandas or Arrow table, not {type(frame).__name__}")
@@ -61,6 +68,12 @@ def _grid(scan: pl.LazyFrame, file: str) -> Grid:
     plain = [i for i, dtype in enumerate(schema.values()) if not dtype.is_nested()]
     dtypes, names = schema.dtypes(), schema.names()
     cells = scan.select(_as_text(pl.nth(i), dtypes[i]).alias(f"c{i}") for i in plain).collect()
+    lengths = cells.select(
+        pl.nth(k).str.len_bytes().cast(pl.Int64).sum()
+        for k, i in enumerate(plain)
+        if not dtypes[i].is_numeric()
+    )
+    check_size(file, 1, 1, sum(length.item() for length in lengths))
     header = pl.DataFrame({f"c{i}": [names[i]] for i in plain})
     cells = pl.concat([header, cells])
     return Grid.tidied(file, cells, pl.int_range(cells.height, eager=True), ".")

@@ -7,9 +7,21 @@ import polars as pl
 
 from data_contracts.errors import Log, refusal
 from data_contracts.names import key, quoted
-from data_contracts.size_limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from data_contracts.size_limits import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_FILE_MB,
+    MAX_ROWS,
+    MAX_SPARSE_CELLS,
+)
 
 MAX_TITLE_ROWS = 100
+
+UNSAVED = "=formula with no saved value"
+"""What such a cell of a workbook holds, so that it is an error wherever it is needed."""
+UNSAVED_CAUSE = (
+    "a formula with no saved value; open the workbook in a spreadsheet, recalculate and save it"
+)
 
 _UNITS = {"-", "%", "a", "h", "kv", "kw", "kwh", "kva", "kvar", "ohm", "ω", "pu", "p_u", "μs", "us"}
 _BLANKS = " \t\n\r\xa0\u2007\u2009\u200b\u202f\u3000"
@@ -68,11 +80,17 @@ class Grid:
         return pl.DataFrame({"row": self.rows, "text": cells}).filter(marked)
 
 
-def check_size(file: str, rows: int, columns: int) -> None:
+def is_mostly_empty(cells: int, filled: int) -> bool:
+    """Whether a stray cell has made a small table take the room of a vast one."""
+    return cells > max(MAX_SPARSE_CELLS, 10 * filled)
+
+
+def check_size(file: str, rows: int, columns: int, characters: int = 0) -> None:
     sizes = {
         "rows": (rows, MAX_ROWS),
         "columns": (columns, MAX_COLUMNS),
         "cells": (rows * columns, MAX_CELLS),
+        "characters": (characters, MAX_FILE_MB * 10**6),
     }
     for what, (size, limit) in sizes.items():
         if size > limit:

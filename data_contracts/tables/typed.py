@@ -1,16 +1,19 @@
 """A grid as a table that fits its schema."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandera.polars as pa
 import polars as pl
 
 from data_contracts.errors import Log, Row, refusal
-from data_contracts.names import NEAR_MISS, closest, listed, quoted, squashed
-from data_contracts.schemas import LABELS
+from data_contracts.names import quoted
 from data_contracts.size_limits import MAX_ELEMENTS
-from data_contracts.tables.cells import is_missing, parse_dates, parse_flags, parse_numbers
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
+from data_contracts.tables.cells import is_missing, parse_dates, parse_flags
+from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, Grid
+from data_contracts.tables.header import Titles, place_columns, split_header
+from data_contracts.tables.quantities import read_quantities
+from data_contracts.tables.titles import POWER_FACTOR, own_column
 
 _NO_LIMIT = ("inf", "+inf", "-inf", "infinity", "-infinity", "∞")
 _WANTED: dict[Any, str] = {
@@ -36,23 +39,27 @@ def typed_table(
     if len(grid) > MAX_ELEMENTS + 1:
         cause = f"the table is too large: {len(grid):,} rows, and the limit is {MAX_ELEMENTS:,}"
         raise refusal(grid.file, cause)
-    index = _find_header(grid, schema)
-    header = dict(zip(grid.cells.columns, grid.cells.row(index), strict=True))
-    body = grid.below(index)
-    _check_unheaded(body, header, log)
-    places = _place_columns(header, schema, grid.file, grid.rows[index], log)
-    given = {name: body.cells[place] for name, place in places.items()}
-    numeric = {n: c for n, c in given.items() if schema.columns[n].dtype.type.is_numeric()}
-    parsed = parse_numbers(body, numeric, decimal, "tables", log)
-    if dated := {n: c for n, c in given.items() if schema.columns[n].dtype.type == pl.Date}:
+    titles, header_row, body = split_header(grid, schema, log)
+    _check_unheaded(body, titles, log)
+    placed = place_columns(titles, schema, grid.file, header_row, log)
+    given = {name: body.cells[entry.place] for name, entry in placed.items()}
+    kinds = {name: column.dtype.type for name, column in schema.columns.items()}
+    numeric = {n: entry for n, entry in placed.items() if kinds.get(n, pl.Float64).is_numeric()}
+    parsed = read_quantities(body, numeric, decimal, log)
+    if dated := {name: cells for name, cells in given.items() if kinds.get(name) == pl.Date}:
         parsed |= parse_dates(dated)
-    table = pl.DataFrame(
-        [
-            typed_column(body, name, column, given.get(name), parsed.get(name), log)
-            for name, column in schema.columns.items()
-        ]
-    ).with_columns(body.rows)
-    check_schema(table, schema, grid.file, log)
+    if schema.name == "generators" and POWER_FACTOR in placed:
+        cause = "a power factor is read as lagging, which supplies Q, unless 'lead' follows it"
+        log.warn(grid.file, header_row, placed[POWER_FACTOR].title, cause)
+    own = Log()
+    columns = (
+        typed_column(body, name, column, given.get(name), parsed.get(name), own)
+        for name, column in schema.columns.items()
+    )
+    table = pl.DataFrame([*columns, body.rows])
+    check_schema(table, schema, grid.file, own)
+    renamed = {name: p.title for name, p in placed.items() if not own_column(p.title, schema)}
+    log.errors += (replace(f, column=renamed.get(f.column or "", f.column)) for f in own.errors)
     return table
 
 
@@ -86,61 +93,12 @@ def _shown(value: str | float) -> str:
     return quoted(value) if isinstance(value, str) else f"{value:.12g}"
 
 
-def _required(schema: pa.DataFrameSchema) -> list[str]:
-    return [n for n, c in schema.columns.items() if not c.nullable and c.default is None]
-
-
-def _find_header(grid: Grid, schema: pa.DataFrameSchema) -> int:
-    """The first of the rows that name the most columns; those above it are titles."""
-    known = set(map(squashed, schema.columns))
-    top = grid.cells.head(MAX_TITLE_ROWS).rows()
-    named = [len(known.intersection(squashed(cell) for cell in row if cell)) for row in top]
-    if any(named):
-        return named.index(max(named))
-    found = f"no header among {listed(filter(None, top[0]), 6)}" if top else "the table is empty"
-    cause = f"{found}; it needs a row that names the columns {', '.join(_required(schema))}"
-    raise refusal(grid.file, cause, grid.rows[0] if top else None)
-
-
-def _check_unheaded(body: Grid, header: dict[str, str | None], log: Log) -> None:
+def _check_unheaded(body: Grid, header: Titles, log: Log) -> None:
     """Only an index, to the left of the named columns, may have no name."""
     first_named = next(i for i, title in enumerate(header.values()) if title)
     unheaded = [place for place, title in list(header.items())[first_named:] if title is None]
     if unheaded:
         body.reject_unheaded(body.cells.select(pl.coalesce(unheaded)).to_series(), log)
-
-
-def _place_columns(
-    header: dict[str, str | None], schema: pa.DataFrameSchema, file: str, row: int, log: Log
-) -> dict[str, str]:
-    """Where in the grid each of the schema's columns is."""
-    known = {squashed(name): name for name in schema.columns}
-    places: dict[str, str] = {}
-    unknown: list[str] = []
-    for place, title in header.items():
-        if title is None:
-            continue
-        if (name := known.get(squashed(title))) is None:
-            unknown.append(title)
-        elif places.setdefault(name, place) != place:
-            log.error(file, row, title, f"duplicate: another column is also {name}")
-    for name in _required(schema):
-        if name not in places:
-            cause = "this column is required but missing"
-            if match := closest(name, unknown):
-                unknown.remove(match)
-                cause += f"; did you mean {name!r} where the header has {quoted(match)}?"
-            log.error(file, row, name, cause)
-    absent = [name for name in schema.columns if name not in places and name not in LABELS]
-    ignored = []
-    for title in unknown:
-        if match := closest(title, absent, NEAR_MISS):
-            log.error(file, row, title, f"unknown column; did you mean {match!r}?")
-        else:
-            ignored.append(title)
-    if ignored:
-        log.warn(file, row, None, f"unknown columns are ignored: {listed(ignored)}")
-    return places
 
 
 def typed_column(
@@ -154,7 +112,13 @@ def typed_column(
     """`parsed` has the numbers or dates in `cells`, if the column is of those."""
     dtype = column.dtype.type
     if cells is None:
-        return pl.Series(name, [column.default] * len(body), dtype)
+        usual = pl.Series(name, [column.default] * len(body), dtype)
+        return usual if parsed is None else parsed.rename(name)
+    if (unsaved := (cells == UNSAVED).fill_null(False)).any():
+        log.reject(body.file, body.at(cells, unsaved), name, UNSAVED_CAUSE)
+        rest = None if parsed is None else parsed.filter(~unsaved)
+        values = typed_column(body.where(~unsaved), name, column, cells.filter(~unsaved), rest, log)
+        return values.gather(((~unsaved).cum_sum() - 1).set(unsaved, None))
     if not column.nullable and column.default is None and cells.has_nulls():
         empty = body.at(cells, cells.is_null())
         log.reject(body.file, empty, name, "the value is missing")

@@ -1,75 +1,97 @@
 """The sheets of a workbook, as grids."""
 
 import io
-import re
 import zipfile
 import zlib
-from typing import Any
+from collections import defaultdict
+from xml.parsers.expat import ExpatError
 
-import fastexcel
 import polars as pl
 
-from data_contracts.errors import refusal
-from data_contracts.size_limits import MAX_CELLS, MAX_FILE_MB
-from data_contracts.tables.grid import Grid, check_size
+from data_contracts.errors import InputError, refusal
+from data_contracts.size_limits import MAX_FILE_MB
+from data_contracts.tables.grid import UNSAVED, Grid, check_size
+from data_contracts.tables.survey import Archive, Survey
 
 _MAX_UNPACKED_MB = 4 * MAX_FILE_MB
-_EXTENT = re.compile(r'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 _ROUNDING_OF_TEXT = 1e-9  # fastexcel writes numbers to nine decimals
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ExpatError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    ValueError,
+)
 
 
 class Workbook:
     def __init__(self, raw: bytes, file: str) -> None:
+        import fastexcel  # slow to import, and most studies have no workbook
+
         self.file = file
         try:
-            if zipfile.is_zipfile(io.BytesIO(raw)):
-                self._check_sizes(raw)
+            self._archive = self._open(raw) if zipfile.is_zipfile(io.BytesIO(raw)) else None
             self._reader = fastexcel.read_excel(raw)
-        except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError):
+        except InputError:
+            raise
+        except (fastexcel.FastExcelError, *_DAMAGE):
             cause = "not a workbook that can be read: it is damaged, locked or of another kind"
             raise refusal(file, cause) from None
         self.sheets: list[str] = self._reader.sheet_names
 
     def grid(self, sheet: str) -> Grid:
+        import fastexcel
+
         file = f"{self.file}[{sheet}]"
         try:
-            as_text = self._load(sheet, "string")
-            check_size(file, as_text.total_height, as_text.width)
-            cells = as_text.to_polars()
-            numbers, unreadable = self._load(sheet, "float").to_arrow_with_errors()
-        except fastexcel.FastExcelError:
+            survey = self._archive.survey(sheet, file) if self._archive else Survey(file)
+            survey.check()
+            columns = self._columns(sheet, file)
+        except InputError:
+            raise
+        except (fastexcel.FastExcelError, *_DAMAGE):
             raise refusal(file, "the sheet is damaged") from None
+        cells = _with_unsaved(columns, survey)
+        return Grid.tidied(file, cells, pl.int_range(1, cells.height + 1, eager=True), ".")
+
+    def _columns(self, sheet: str, file: str) -> dict[int, pl.Series]:
+        """By their number in the sheet, from 1."""
+        as_text = self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+        check_size(file, as_text.total_height, as_text.width)
+        places, cells = as_text.selected_columns, as_text.to_polars()
+        as_numbers = self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
+        numbers, unreadable = as_numbers.to_arrow_with_errors()
         exact = [_without_day_zero(_exact(text, pl.Series(numbers[text.name]))) for text in cells]
         for cell in unreadable.errors if unreadable else ():
             if cell.detail.startswith("Expected float but got 'Error"):
                 row, column = cell.offset_position
                 exact[column][row] = "#N/A" if "(NA)" in cell.detail else "#ERROR"
-        rows = pl.int_range(1, cells.height + 1, eager=True)
-        return Grid.tidied(file, pl.DataFrame(exact), rows, ".")
+        return {place.absolute_index + 1: text for place, text in zip(places, exact, strict=True)}
 
-    def _load(self, sheet: str, dtype: Any) -> fastexcel.ExcelSheet:
-        return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
-
-    def _check_sizes(self, raw: bytes) -> None:
-        """Before any sheet is loaded: one stray cell far away makes a vast range of empty ones."""
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            size_mb = sum(member.file_size for member in archive.infolist()) / 1e6
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    extent = _EXTENT.search(member.read(4096).decode("ascii", "ignore"))
-                if extent and int(extent[2]) * _column_number(extent[1]) > MAX_CELLS:
-                    cause = (
-                        f"too large: a sheet reaches cell {extent[1]}{extent[2]}, and the limit is "
-                        f"{MAX_CELLS:,} cells; delete the rows and columns beyond its table"
-                    )
-                    raise refusal(self.file, cause)
-        if size_mb > _MAX_UNPACKED_MB:
+    def _open(self, raw: bytes) -> Archive:
+        parts = zipfile.ZipFile(io.BytesIO(raw))
+        if (size_mb := sum(part.file_size for part in parts.infolist()) / 1e6) > _MAX_UNPACKED_MB:
             cause = f"too large: {size_mb:,.0f} MB unpacked, and the limit is {_MAX_UNPACKED_MB:,}"
             raise refusal(self.file, cause)
+        archive = Archive(parts)
+        for survey in archive.open_document_sheets(self.file).values():
+            survey.check()  # all the sheets of such a file are loaded as it is opened
+        return archive
 
 
-def _column_number(letters: str) -> int:
-    return sum((ord(c) - ord("A") + 1) * 26**place for place, c in enumerate(reversed(letters)))
+def _with_unsaved(columns: dict[int, pl.Series], survey: Survey) -> pl.DataFrame:
+    unsaved = defaultdict(list)
+    for row, column in survey.unsaved:
+        unsaved[column].append(row - 1)
+    height = max([survey.rows if unsaved else 0, *map(len, columns.values())])
+    cells = {}
+    for column in sorted(columns.keys() | unsaved.keys()):
+        text = columns.get(column, pl.Series(dtype=pl.String))
+        text = text.extend_constant(None, height - len(text))
+        cells[f"c{column}"] = text.scatter(unsaved[column], UNSAVED) if column in unsaved else text
+    return pl.DataFrame(cells)
 
 
 def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:

@@ -19,6 +19,7 @@ def check_elements(settings: Settings, feeder: Feeder, log: Log) -> None:
     _check_branches(live, log)
     _check_transformers(live, log)
     _check_generators(live, log)
+    _check_storage(live, log)
     _check_banks(live, settings.limits, log)
 
 
@@ -74,13 +75,18 @@ def _check_transformers(feeder: Feeder, log: Log) -> None:
     )
     for side in ("hv", "lv"):
         ratio = col(f"{side}_kv") / col(f"{side}_bus_kv")
-        rules.forbid(
-            (ratio > 0) & ~ratio.is_between(1 / _MAX_WINDING_MISMATCH, _MAX_WINDING_MISMATCH),
-            f"{side}_kv",
-            f"a winding of {{{side}_kv:g}} kV is at bus {{{side}_bus}} of {{{side}_bus_kv:g}} kV; "
-            "are the sides swapped?",
+        in_volts = _is_near(ratio, 1e3) | _is_near(ratio, 1e-3)
+        cause = (
+            f"a winding of {{{side}_kv:g}} kV is at bus {{{side}_bus}} of {{{side}_bus_kv:g}} kV"
         )
+        rules.forbid(in_volts, f"{side}_kv", f"{cause}; is one of the two in volts?")
+        mismatched = (ratio > 0) & ~_is_near(ratio, 1) & ~in_volts
+        rules.forbid(mismatched, f"{side}_kv", f"{cause}; are the sides swapped?")
     _check_taps(rules)
+
+
+def _is_near(ratio: pl.Expr, value: float) -> pl.Expr:
+    return ratio.is_between(value / _MAX_WINDING_MISMATCH, value * _MAX_WINDING_MISMATCH)
 
 
 def _check_taps(rules: Rules) -> None:
@@ -119,15 +125,33 @@ def _check_generators(feeder: Feeder, log: Log) -> None:
         "q_min_kvar",
         "{q_min_kvar:g} is above q_max_kvar {q_max_kvar:g}",
     )
-    most_kvar = pl.min_horizontal(
-        col("p_kw") * col("min_pf").arccos().tan(),
-        col("max_kva") * col("min_pf").arccos().sin(),
-    )
-    for column, sign in (("q_min_kvar", 1), ("q_max_kvar", -1)):
+    for column, sign, side in (("q_min_kvar", 1, "lagging"), ("q_max_kvar", -1, "leading")):
+        angle = pl.coalesce(f"min_pf_{side}", "min_pf").arccos()
+        most_kvar = pl.min_horizontal(col("p_kw") * angle.tan(), col("max_kva") * angle.sin())
         rules.forbid(
             col("dispatchable")
             & (col("p_kw") >= 0)
             & (sign * col(column) > most_kvar + _SLACK_KVAR),
             column,
-            f"{{{column}:g}} kvar is out of reach within p_kw, max_kva and min_pf {{min_pf:g}}",
+            f"{{{column}:g}} kvar is out of reach within p_kw, max_kva and its lowest {side} power "
+            f"factor (min_pf_{side}, or else min_pf)",
         )
+        rules.warn(
+            ~col("dispatchable") & col(f"min_pf_{side}").is_not_null(),
+            f"min_pf_{side}",
+            "this has no effect on a generator that is not dispatchable",
+        )
+
+
+def _check_storage(feeder: Feeder, log: Log) -> None:
+    rules = Rules.on(feeder, "storage", log)
+    has_room = col("capacity_kwh") >= 0
+    for column in ("energy_kwh", "min_kwh"):
+        cause = f"{{{column}:g}} kWh is more than its capacity_kwh, {{capacity_kwh:g}}"
+        rules.forbid(has_room & (col(column) > col("capacity_kwh")), column, cause)
+    rules.forbid(
+        col("energy_kwh").is_between(0, col("min_kwh"), "left")
+        & (col("min_kwh") <= col("capacity_kwh")),
+        "energy_kwh",
+        "it starts at {energy_kwh:g} kWh (half its capacity, unless given), below its min_kwh, {min_kwh:g}",
+    )

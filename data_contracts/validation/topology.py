@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from polars import col
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from data_contracts.errors import Log, Row
 from data_contracts.feeder import Feeder
+from data_contracts.graphs import Parts
 from data_contracts.names import listed, quoted
 from data_contracts.settings import Settings
 from data_contracts.validation.rules import Rules
@@ -46,26 +43,22 @@ class _Graph:
         transformers = links(feeder.transformers, "transformer", "hv_bus", "lv_bus")
         return cls(buses, pl.concat([lines, transformers]))
 
-    def matrix(self, links: pl.DataFrame, weights: NDArray) -> coo_array:
-        size = self.buses.height + 1
-        ends = links["a"].to_numpy().astype(np.int32), links["b"].to_numpy().astype(np.int32)
-        return coo_array((weights, ends), (size, size))
-
     def islands(self, usable: pl.Expr) -> pl.DataFrame:
         """Each group of buses that the usable links join to no source: its first `row`, `buses`."""
         links = self.links.filter(usable).fill_null(0)  # an unknown end has had its own error
-        _, part = connected_components(self.matrix(links, np.ones(links.height)), directed=False)
-        parts = self.buses.with_columns(part=part[self.buses["node"].to_numpy()])
-        cut_off = parts.filter(col("part") != part[0])
+        joined: Parts[int] = Parts()
+        for a, b in links.select("a", "b").iter_rows():
+            joined.join(a, b)
+        part = pl.Series([joined[node] for node in self.buses["node"].to_list()], dtype=pl.Int64)
+        cut_off = self.buses.with_columns(part=part).filter(col("part") != joined[0])
         return cut_off.group_by("part", maintain_order=True).agg(col("row").first(), buses="bus")
 
     def closing_loops(self, chosen: pl.Expr) -> pl.DataFrame:
         """The chosen links that close a loop, or join two sources, with those before them."""
-        links = self.links.filter(chosen).drop_nulls(["a", "b"]).with_row_index("rank", 1)
-        ordered = links.with_columns(a=pl.min_horizontal("a", "b"), b=pl.max_horizontal("a", "b"))
-        distinct = ordered.filter(col("a") != col("b")).unique(["a", "b"], keep="first")
-        forest = minimum_spanning_tree(self.matrix(distinct, distinct["rank"].to_numpy()))
-        return links.filter(~col("rank").is_in(forest.data.astype(int).tolist()))
+        links = self.links.filter(chosen).drop_nulls(["a", "b"])
+        joined: Parts[int] = Parts()
+        closes = [not joined.join(a, b) for a, b in links.select("a", "b").iter_rows()]
+        return links.filter(pl.Series(closes, dtype=pl.Boolean))
 
 
 def check_topology(settings: Settings, feeder: Feeder, log: Log) -> None:

@@ -5,11 +5,13 @@ import pytest
 from data_contracts import errors
 from data_contracts.schemas import FEEDER_SCHEMAS
 from data_contracts.study import load_study
-from tests.support.inputs import TABLES, findings, only_finding, place, write_study
+from tests.support.inputs import TABLES, curve_study, findings, only_finding, place, write_study
 
 BUSES, BRANCHES, LOADS = TABLES["buses"], TABLES["branches"], TABLES["loads"]
 LINES = "branch,from_bus,to_bus,r_ohm,x_ohm,closed,switchable\n"
 PLATE = "transformer,hv_bus,lv_bus,rated_kva,hv_kv,lv_kv,vk_percent,vkr_percent"
+UNIT = "generator,bus,p_kw,dispatchable"
+BATTERY = "storage,bus,max_kw,capacity_kwh"
 SINGLE = 'topology = "single"'
 
 FAULTS = [
@@ -26,7 +28,7 @@ FAULTS = [
     ("branches", BRANCHES.replace("0.5", ""), 2, "r_ohm", "missing"),
     ("branches", BRANCHES.replace("false", "maybe"), 4, "closed", "true or false"),
     ("branches", BRANCHES.replace("closed", "clsoed"), 1, "clsoed", "did you mean 'closed'"),
-    ("branches", BRANCHES.replace("r_ohm", "r_ohms"), 1, "r_ohm", "'r_ohms'"),
+    ("branches", BRANCHES.replace("r_ohm", "r_omh"), 1, "r_ohm", "'r_omh'"),
     ("branches", BRANCHES.replace("tie,S", "tie,mill"), 4, "to_bus", "itself"),
     ("branches", BRANCHES.replace("tie,S,mill", "tie,S,Mill"), 4, "to_bus", "did you mean 'mill'"),
     ("branches", BRANCHES.replace("tie", '"tie'), 4, None, "quote"),
@@ -56,6 +58,33 @@ FAULTS = [
         "generator,bus,p_kw,dispatchable,q_min_kvar\ng,mill,90,yes,10",
         *(2, "q_min_kvar", "out of reach"),
     ),
+    (
+        "generators",
+        f"{UNIT},min_pf_lagging,q_max_kvar\ng,mill,90,yes,0.8,-10",
+        2,
+        "q_max_kvar",
+        "leading",
+    ),
+    ("generators", f"{UNIT},min_pf_leading\ng,mill,90,yes,-0.9", 2, "min_pf_leading", "above 0"),
+    (
+        "storage",
+        f"{BATTERY},energy_kwh\nb,mill,100,400,401",
+        2,
+        "energy_kwh",
+        "more than its capacity",
+    ),
+    ("storage", f"{BATTERY},min_kwh\nb,mill,100,400,500", 2, "min_kwh", "more than its capacity"),
+    ("storage", f"{BATTERY},min_kwh\nb,mill,100,400,300", 2, "energy_kwh", "below its min_kwh"),
+    (
+        "storage",
+        f"{BATTERY},charge_efficiency\nb,mill,100,400,95",
+        2,
+        "charge_efficiency",
+        "write 0.95",
+    ),
+    ("storage", f"{BATTERY}\nb,pond,100,400", 2, "bus", "unknown bus"),
+    ("storage", f"{BATTERY}\nb,mill,100,400", 2, "storage", "no sequence"),
+    ("transformers", f"{PLATE}\nt,S,mill,400,11,0.011,4,1", 2, "lv_kv", "in volts"),
     ("transformers", f"{PLATE}\na,S,mill,400,11,11,4,1", 2, "transformer", "also a branch"),
     ("transformers", f"{PLATE}\nt,S,mill,400,11,11,4,5", 2, "vkr_percent", "above vk_percent"),
     ("transformers", f"{PLATE}\nt,S,mill,400,11,0.4,4,1", 2, "lv_kv", "0.4 kV"),
@@ -153,6 +182,62 @@ def test_loads_in_another_unit_get_a_warning(tmp_path, p_kw, unit):
     (warning,) = load_study(write_study(tmp_path, loads=f"bus,p_kw,q_kvar\n007,{p_kw},0")).warnings
     assert place(warning) == ("loads.csv", 2, "p_kw")
     assert unit in warning.cause
+
+
+@pytest.mark.parametrize("p_kw", [40, 400])
+def test_kv_typed_in_volts_is_blamed_and_not_the_loads(tmp_path, p_kw):
+    tables = {
+        "buses": BUSES.replace("11", "400"),
+        "branches": LINES + "a,S,007,0.03,0.01,1,1\nb,007,mill,0.04,0.01,1,1",
+        "loads": f"bus,p_kw,q_kvar\n007,{p_kw},0",
+    }
+    (warning,) = load_study(write_study(tmp_path, **tables)).warnings
+    assert place(warning) == ("buses.csv", 2, "kv")
+    assert "write 0.4" in warning.cause
+    tables["loads"] = "bus,p_kw,q_kvar\n007,90000,0"
+    assert load_study(write_study(tmp_path, **tables)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "column"),
+    [
+        ("storage", f"{BATTERY}\nb,mill,500,2", "capacity_kwh"),
+        ("storage", f"{BATTERY},energy_kwh\nb,mill,100,400,0.5", "energy_kwh"),
+        ("storage", f"{BATTERY},discharge_efficiency\nb,mill,100,400,0.05", "discharge_efficiency"),
+        ("storage", f"{BATTERY},max_kva\nb,mill,100,400,0.1", "max_kva"),
+        ("storage", f"{BATTERY}\nroof,mill,100,400", "storage"),
+        ("transformers", f"{PLATE}\nt,S,mill,400,11,11,0.04,0.01", "vk_percent"),
+    ],
+)
+def test_implausible_equipment_gets_a_warning(tmp_path, table, text, column):
+    tables = {table: text, "generators": "generator,bus,p_kw\nroof,mill,5"}
+    (warning,) = load_study(curve_study(tmp_path, "time,load\n00:00,1\n01:00,1", **tables)).warnings
+    assert place(warning) == (f"{table}.csv", 2, column)
+
+
+def test_load_levels_take_no_battery_and_undercount_operations(tmp_path):
+    levels, keys = "period,hours,load\npeak,1000,1\nnight,7760,0.4", "[costs]\nbank_operation = 1"
+    banks = "bank,bus,step_kvar,steps,switchable\nc,mill,100,2,yes"
+    (warning,) = load_study(curve_study(tmp_path, levels, keys, capacitors=banks)).warnings
+    assert place(warning) == ("study.toml", 6, "costs.bank_operation")
+    path = curve_study(tmp_path, levels, storage=f"{BATTERY}\nb,mill,100,400")
+    assert "load levels" in only_finding(path).cause
+    assert load_study(curve_study(tmp_path, levels, f"sequence = true\n{keys}")).warnings == ()
+
+
+def test_a_table_that_is_not_used_is_named(tmp_path):
+    others = {
+        "PV plants": "generator,bus,p_kw\nroof,mill,5",
+        "loads (2)": LOADS,
+        "summer": "time,load\n00:00,1",
+        "curves": "load\n1",
+    }
+    (tmp_path / "about.txt").write_text("The bus at the mill is new.")
+    unused = {place(w)[0]: w.cause for w in load_study(write_study(tmp_path, **others)).warnings}
+    assert unused.keys() == {"PV plants.csv", "loads (2).csv"}
+    assert "rename it generators" in unused["PV plants.csv"]
+    named = write_study(tmp_path, 'generators = "PV plants.csv"\nloads = "loads (2).csv"')
+    assert load_study(named).warnings == ()
 
 
 def test_an_unrelated_column_is_ignored_aloud(tmp_path):

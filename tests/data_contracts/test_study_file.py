@@ -43,6 +43,11 @@ FAULTS = [
     ),
     ("[load_models.default]\np = { z = 0.5 }", 2, "load_models.default", "sum to 0.5"),
     ('[load_models.default]\np.z = "zp"', 2, "load_models.default", "no [curves]"),
+    ("[costs]\nloss_per_mwh = 60", 3, "costs.loss_per_mwh", "convert the values"),
+    ("[penalties]\nvoltage = -1", 3, "penalties.voltage", "not -1"),
+    pytest.param("a." * 40_000 + "a = 1", 2, None, "nested too deeply", id="dotted"),
+    pytest.param("[" + '"a" . ' * 9_000 + "a]", 2, None, "nested too deeply", id="dotted table"),
+    pytest.param("curves.scale = 0x" + "f" * 9_000, 2, None, "longer than", id="vast integer"),
     ("topology = single", 2, None, "text needs quotes"),
     ('loads = "data\\loads.csv"', 2, None, "write paths with /"),
     ("[costs]\nloss_per_kwh = 0,06", 3, None, "decimal point"),
@@ -54,6 +59,14 @@ def test_a_fault_is_told_once_with_its_line_and_key(tmp_path, text, line, key, w
     finding = only_finding(write_study(tmp_path, text))
     assert place(finding) == ("study.toml", line, key)
     assert words in finding.cause
+
+
+def test_dots_in_text_are_no_keys_and_a_flood_of_keys_is_counted(tmp_path):
+    dots = "a." * 50
+    text = f"# {dots}\nx = '''\n{dots}'''\ny = \"{dots}\"\n" + "".join(
+        f"k{n} = 1\n" for n in range(998)
+    )
+    assert "950 more" in findings(write_study(tmp_path, text))[-1].cause
 
 
 def test_faults_of_every_file_come_at_once(tmp_path):

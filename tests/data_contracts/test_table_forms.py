@@ -1,8 +1,11 @@
 """A table reads the same in every form."""
 
+import zipfile
+
 import openpyxl
 import polars as pl
 import pytest
+import xlsxwriter
 
 from data_contracts.study import load_study
 from tests.support.inputs import TABLES, only_finding, write_study
@@ -122,6 +125,79 @@ def test_a_stray_cell_far_away_is_refused_unloaded(tmp_path):
     book["Loads"]["CV1000000"] = "x"
     book.save(tmp_path / "north.xlsx")
     assert "reaches cell CV1000000" in only_finding(path).cause
+
+
+def rewrite_sheet(path, change, number=5):
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    sheet = f"xl/worksheets/sheet{number}.xml"
+    parts[sheet] = change(parts[sheet])
+    with zipfile.ZipFile(path, "w") as book:
+        for name, text in parts.items():
+            book.writestr(name, text)
+
+
+@pytest.mark.parametrize(
+    ("row", "cell"),
+    [
+        ('<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>', "XFD1048576"),
+        ("<row r='1000000'>" + "<c/>" * 39 + "<c><v>1</v></c></row>", "AN1000000"),
+        ('<row r="9"><c r="XFD9"><v>1</v></c></row>', "XFD9"),
+    ],
+    ids=["corner", "unnumbered", "wide"],
+)
+def test_a_stray_cell_is_found_whatever_the_sheet_declares(tmp_path, row, cell):
+    path = workbook_study(tmp_path, NUMBERED)
+    rewrite_sheet(
+        tmp_path / "north.xlsx", lambda xml: xml.replace("</sheetData>", row + "</sheetData>")
+    )
+    assert f"reaches cell {cell}" in only_finding(path).cause
+
+
+def test_formatting_far_away_is_no_cell(tmp_path):
+    path = workbook_study(tmp_path, NUMBERED)
+    row = '<row r="1048576"><c r="XFD1048576" s="0"/></row></sheetData>'
+    rewrite_sheet(tmp_path / "north.xlsx", lambda xml: xml.replace("</sheetData>", row))
+    assert loads_of(path) == [("2", 100, 50)]
+
+
+def test_a_stray_cell_in_an_open_document_or_a_text(tmp_path):
+    cells = '<table:table-cell table:number-columns-repeated="999"/><table:table-cell office:value="1"/>'
+    rows = f'<table:table-row table:number-rows-repeated="999999"/><table:table-row>{cells}</table:table-row>'
+    with zipfile.ZipFile(tmp_path / "loads.ods", "w") as book:
+        book.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
+    assert "reaches cell ALL1000000" in only_finding(write_study(tmp_path, loads=None)).cause
+    (tmp_path / "loads.ods").unlink()
+    finding = only_finding(write_study(tmp_path, loads="a,1,1\n" * 2000 + "," * 4000 + "x"))
+    assert (finding.row, "too large" in finding.cause) == (2001, True)
+
+
+@pytest.mark.parametrize(("column", "cell"), [("max_kva", "=50*2"), ("name", '="a"&"b"')])
+def test_a_formula_with_no_saved_value_is_no_empty_cell(tmp_path, column, cell):
+    sheets = NUMBERED | {"sources": [[], [None, "bus", column], [None, 1, cell]]}
+    finding = only_finding(workbook_study(tmp_path, sheets))
+    assert (finding.row, finding.column) == (3, column)
+    assert "formula with no saved value" in finding.cause
+
+
+def test_a_formula_that_is_not_needed_and_a_sheet_that_is_not_used(tmp_path):
+    more = {"sources": [["bus", "total"], [1, "=50*2"]], "banks": [["bank", "bus"], ["c", 2]]}
+    warnings = load_study(workbook_study(tmp_path, NUMBERED | more)).warnings
+    assert [w.file.rpartition("[")[2] for w in warnings] == ["Sources]", "Banks]"]
+
+
+@pytest.mark.parametrize("saved", [None, 250])
+def test_the_zero_that_a_script_saves_for_a_formula_is_no_value(tmp_path, saved):
+    with xlsxwriter.Workbook(tmp_path / "loads.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row("A1", ["bus", "q_kvar", "p_kw"])
+        sheet.write_row("A2", ["mill", 0])
+        sheet.write_formula("C2", "=500/2", None, *[saved] * bool(saved))
+    path = write_study(tmp_path, loads=None)
+    if saved:
+        assert loads_of(path) == [("mill", 250, 0)]
+    else:
+        assert "formula with no saved value" in only_finding(path).cause
 
 
 def test_too_large_a_file_is_refused_unread(tmp_path):

@@ -241,10 +241,11 @@ def test_the_layout_of_pandapower_2(tmp_path):
 
 
 def test_pandapower_1_is_named(tmp_path):
-    net = feeder()
-    net["version"], net["load"] = 1.6, net.load.rename(columns={"p_mw": "p_kw"})
+    document = json.loads(pp.to_json(feeder()).replace("p_mw", "p_kw"))
+    document["_object"]["version"] = 1.6
+    (tmp_path / "net.json").write_text(json.dumps(document))
     with pytest.raises(feederplan.InputError, match=r"pandapower 1\.6.*save it again"):
-        imported(net, tmp_path)
+        feederplan.import_network(tmp_path / "net.json", tmp_path / "feeder")
 
 
 def test_what_is_not_needed_may_be_in_any_form(tmp_path):
