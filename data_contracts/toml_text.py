@@ -47,7 +47,7 @@ def _check_sizes(text: str, file: str) -> None:
     for token in _TOKEN.finditer(text):
         parts = _PART.findall(token["key"] or "")
         if len(parts) > MAX_KEY_PARTS:
-            cause = f"it is nested too deeply: a key has {len(parts):,} parts, and the limit is {MAX_KEY_PARTS}"
+            cause = f"it is nested too deeply: a key has more than {MAX_KEY_PARTS} parts"
         elif any(len(part) > _LONGEST_WORD and part[0] not in "\"'" for part in parts):
             cause = f"a key or a number is longer than {_LONGEST_WORD} characters"
         else:

@@ -61,7 +61,7 @@ def rename_advice(title: str, name: str) -> str:
         return f"did you mean {name!r}?"
     stated, wanted = (" ".join(stated_units(text)) for text in (title, name))
     how = "convert the values"
-    if stated.startswith("ohm per") and wanted == "ohm":
+    if stated.startswith("ohm per ") and wanted == "ohm":
         how = "multiply by the length"
     elif stated == "pu" and wanted == "ohm":
         how = "multiply by kV² / base MVA"

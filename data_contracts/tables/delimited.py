@@ -40,8 +40,8 @@ def delimited_grid(text: str, file: str) -> Grid:
     check_size(file, len(records), joints + 1)
     if is_mostly_empty(len(records) * (joints + 1), int(widths.sum())):
         cause = (
-            f"too large: this row has {joints + 1:,} cells, far more than the others, and the limit "
-            f"of a table that is mostly empty is {MAX_SPARSE_CELLS:,} cells"
+            f"too large: this row has {joints + 1:,} cells, far more than the others, and the "
+            f"limit of a table that is mostly empty is {MAX_SPARSE_CELLS:,} cells"
         )
         raise refusal(file, cause, rows[widths.arg_max() or 0])
     cells = records.str.split_exact(_JOINT, joints).struct.unnest()

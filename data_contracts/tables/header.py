@@ -54,14 +54,18 @@ def split_header(grid: Grid, schema: pa.DataFrameSchema, log: Log) -> tuple[Titl
 def _find_header(grid: Grid, schema: pa.DataFrameSchema) -> int:
     """The first of the rows that name the most columns; those above it are titles."""
     top = grid.cells.head(MAX_TITLE_ROWS).rows()
-    named = [{own_column(cell, schema) for cell in row if cell} - {None} for row in top]
-    if not any(named):
-        named = [{m.column for c in row if c and (m := meaning_of(c, schema))} for row in top]
+    named = [_named([cell for cell in row if cell], schema) for row in top]
     if any(named):
         return named.index(max(named, key=len))
     found = f"no header among {listed(filter(None, top[0]), 6)}" if top else "the table is empty"
     cause = f"{found}; it needs a row that names the columns {', '.join(required(schema))}"
     raise refusal(grid.file, cause, grid.rows[0] if top else None)
+
+
+def _named(cells: list[str], schema: pa.DataFrameSchema) -> set[str]:
+    meanings = (meaning_of(cell, schema) for cell in cells if not cell[0].isdigit())
+    columns = {meaning.column for meaning in meanings if meaning}
+    return set() if columns and all(map(is_unit, cells)) else columns
 
 
 def place_columns(

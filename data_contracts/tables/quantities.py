@@ -60,9 +60,10 @@ def _as_share(numbers: pl.Series, cells: pl.Series, title: str) -> pl.Series:
     """Under a title in percent, a spreadsheet's cell that shows 95% holds 0.95."""
     marked = cells.str.contains(_PERCENT).fill_null(False)
     is_titled = "%" in title or "percent" in title.lower()
+    shares = (numbers / 100).round_sig_figs(15)
     if is_titled and (numbers.filter(~marked).abs() > _LARGEST_SHARE).any():
-        return numbers / 100
-    return numbers.zip_with(~marked, numbers / 100)
+        return shares
+    return numbers.zip_with(~marked, shares)
 
 
 def _in_range(

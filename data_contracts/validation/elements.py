@@ -153,5 +153,6 @@ def _check_storage(feeder: Feeder, log: Log) -> None:
         col("energy_kwh").is_between(0, col("min_kwh"), "left")
         & (col("min_kwh") <= col("capacity_kwh")),
         "energy_kwh",
-        "it starts at {energy_kwh:g} kWh (half its capacity, unless given), below its min_kwh, {min_kwh:g}",
+        "it starts at {energy_kwh:g} kWh (half its capacity, unless given), below its "
+        "min_kwh, {min_kwh:g}",
     )

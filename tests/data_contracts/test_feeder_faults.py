@@ -219,7 +219,7 @@ def test_load_levels_take_no_battery_and_undercount_operations(tmp_path):
     levels, keys = "period,hours,load\npeak,1000,1\nnight,7760,0.4", "[costs]\nbank_operation = 1"
     banks = "bank,bus,step_kvar,steps,switchable\nc,mill,100,2,yes"
     (warning,) = load_study(curve_study(tmp_path, levels, keys, capacitors=banks)).warnings
-    assert place(warning) == ("study.toml", 6, "costs.bank_operation")
+    assert place(warning) == ("study.toml", 5, "costs.bank_operation")
     path = curve_study(tmp_path, levels, storage=f"{BATTERY}\nb,mill,100,400")
     assert "load levels" in only_finding(path).cause
     assert load_study(curve_study(tmp_path, levels, f"sequence = true\n{keys}")).warnings == ()

@@ -162,8 +162,10 @@ def test_formatting_far_away_is_no_cell(tmp_path):
 
 
 def test_a_stray_cell_in_an_open_document_or_a_text(tmp_path):
-    cells = '<table:table-cell table:number-columns-repeated="999"/><table:table-cell office:value="1"/>'
-    rows = f'<table:table-row table:number-rows-repeated="999999"/><table:table-row>{cells}</table:table-row>'
+    cells = '<table:table-cell table:number-columns-repeated="999"/>'
+    cells += '<table:table-cell office:value="1"/>'
+    rows = '<table:table-row table:number-rows-repeated="999999"/>'
+    rows += f"<table:table-row>{cells}</table:table-row>"
     with zipfile.ZipFile(tmp_path / "loads.ods", "w") as book:
         book.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
     assert "reaches cell ALL1000000" in only_finding(write_study(tmp_path, loads=None)).cause
