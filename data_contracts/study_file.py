@@ -88,8 +88,8 @@ def _settings(document: dict[str, Any], file: str, text: str, log: Log) -> Setti
             faults = error.errors()
         if len(faults) > MAX_FINDINGS_OF_A_KIND:
             for fault in faults[:MAX_FINDINGS_OF_A_KIND]:
-                name = _dotted(fault["loc"])
-                log.error(file, line_of(name, text), name, _cause(fault))
+                dotted = _dotted(fault["loc"])
+                log.error(file, line_of(dotted, text), dotted, _cause(fault))
             log.error(file, None, None, f"and {len(faults) - MAX_FINDINGS_OF_A_KIND:,} more faults")
             raise InputError(log.errors)
         meant = {fault["loc"]: _meant(fault["loc"]) for fault in faults if _is_unknown(fault)}

@@ -53,7 +53,7 @@ def _from_pandas(frame: Any, name: str) -> pl.DataFrame:
 
 def _from_pandas_column(column: Any) -> pl.Series:
     if column.dtype.kind != "O":
-        return pl.from_pandas(column.reset_index(drop=True))
+        return pl.Series(column.reset_index(drop=True))
     texts = [
         None if absent else str(cell).removesuffix(".0" if isinstance(cell, float) else "")
         for cell, absent in zip(column, column.isna(), strict=True)
