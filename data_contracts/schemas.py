@@ -28,7 +28,12 @@ _REQUIRED = object()
 
 
 def _rule(holds: Callable[[pl.Expr], pl.Expr], cause: str) -> pa.Check:
-    return pa.Check(lambda data: data.lazyframe.select(holds(pl.col(data.key))), error=cause)
+    """Readers apply `holds` themselves: pandera's backends take longer to load than a study."""
+    return pa.Check(
+        lambda data: data.lazyframe.select(holds(pl.col(data.key))),
+        error=cause,
+        statistics={"holds": holds},
+    )
 
 
 def _between(least: float, most: float, unit: str = "") -> pa.Check:

@@ -52,8 +52,8 @@ class Survey:
     def _refuse(self, cell: Cell) -> None:
         cause = (
             f"too large: the sheet reaches cell {_name(cell)}, and the limit is "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells, or {MAX_SPARSE_CELLS:,} if most are "
-            "empty; delete what lies beyond its table"
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells, or {MAX_SPARSE_CELLS:,} if most "
+            "are empty; delete what lies beyond its table"
         )
         raise refusal(self.file, cause, cell[0])
 

@@ -79,7 +79,7 @@ def check_schema(table: pl.DataFrame, schema: pa.DataFrameSchema, file: str, log
 
 def check_column(table: pl.DataFrame, name: str, column: pa.Column, file: str, log: Log) -> None:
     for check in column.checks if table[name].null_count() < table.height else ():
-        holds = check(table.lazy(), name).check_output.collect().to_series()
+        holds = table.select(check.statistics["holds"](pl.col(name)).fill_null(True)).to_series()
         if not holds.all():
             broken = table.select("row", value=name, rule=pl.lit(check.error)).filter(~holds)
             log.reject(file, broken, name, lambda row: f"{row['rule']}, not {_shown(row['value'])}")
