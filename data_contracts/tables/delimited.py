@@ -4,12 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import polars as pl
 
 from data_contracts.errors import refusal
-from data_contracts.size_limits import MAX_CELLS, MAX_SPARSE_CELLS
-from data_contracts.tables.grid import Grid, check_size, is_mostly_empty
+from data_contracts.size_limits import MAX_CELLS, MAX_ROWS, MAX_SPARSE_CELLS
+from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid, check_size, is_mostly_empty
 
 _SEPARATORS = ",;\t|"
 _IMPLIED_DECIMAL = {",": ".", ";": ","}
@@ -20,7 +21,7 @@ _COMMENT = re.compile(r"#(#|$| +[^\d ]|\D[^\0]* [^\0]*$)")  # `#12` and `#A` are
 _JOINT = "\0"  # no decoded text holds it
 
 
-def delimited_grid(text: str, file: str) -> Grid:
+def delimited_grid(text: str, file: str, most_rows: int = MAX_ROWS) -> Grid:
     check_size(file, text.count("\n"), 1)
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
@@ -32,7 +33,9 @@ def delimited_grid(text: str, file: str) -> Grid:
         raise refusal(
             file, f"the table is too large: {count:,} cells, and the limit is {MAX_CELLS:,}"
         )
-    numbered = list(_records(text, separator, file))
+    numbered = list(islice(_records(text, separator, file), most_rows + MAX_TITLE_ROWS))
+    if len(numbered) == most_rows + MAX_TITLE_ROWS:
+        check_size(file, text.count("\n"), 1, most_rows=most_rows)
     rows = pl.Series([row for row, _ in numbered], dtype=pl.Int64)
     records = pl.Series([record for _, record in numbered], dtype=pl.String)
     widths = records.str.count_matches(_JOINT, literal=True).cast(pl.Int64) + 1

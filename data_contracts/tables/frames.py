@@ -6,12 +6,13 @@ from typing import Any
 import polars as pl
 
 from data_contracts.errors import refusal
+from data_contracts.size_limits import MAX_ROWS
 from data_contracts.tables.grid import Grid, check_size
 
 
-def parquet_grid(raw: bytes, file: str) -> Grid:
+def parquet_grid(raw: bytes, file: str, most_rows: int) -> Grid:
     try:
-        return _grid(pl.scan_parquet(io.BytesIO(raw)), file)
+        return _grid(pl.scan_parquet(io.BytesIO(raw)), file, most_rows)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         raise refusal(file, "not a Parquet file that can be read: it may be cut short") from None
 
@@ -61,19 +62,17 @@ def _from_pandas_column(column: Any) -> pl.Series:
     return pl.Series(texts, dtype=pl.String)
 
 
-def _grid(scan: pl.LazyFrame, file: str) -> Grid:
+def _grid(scan: pl.LazyFrame, file: str, most_rows: int = MAX_ROWS) -> Grid:
     """The names are row 0, so that the first record is row 1."""
     schema = scan.collect_schema()
-    check_size(file, scan.select(pl.len()).collect().item(), len(schema))
-    plain = [i for i, dtype in enumerate(schema.values()) if not dtype.is_nested()]
     dtypes, names = schema.dtypes(), schema.names()
-    cells = scan.select(_as_text(pl.nth(i), dtypes[i]).alias(f"c{i}") for i in plain).collect()
-    lengths = cells.select(
-        pl.nth(k).str.len_bytes().cast(pl.Int64).sum()
-        for k, i in enumerate(plain)
-        if not dtypes[i].is_numeric()
-    )
+    check_size(file, scan.select(pl.len()).collect().item(), len(schema), most_rows=most_rows)
+    plain = [i for i, dtype in enumerate(dtypes) if not dtype.is_nested()]
+    texts = [pl.nth(i).str.len_bytes() for i in plain if dtypes[i] == pl.String]
+    texts += [pl.nth(i).cat.len_bytes() for i in plain if dtypes[i] in (pl.Categorical, pl.Enum)]
+    lengths = scan.select(length.cast(pl.Int64).sum() for length in texts).collect()
     check_size(file, 1, 1, sum(length.item() for length in lengths))
+    cells = scan.select(_as_text(pl.nth(i), dtypes[i]).alias(f"c{i}") for i in plain).collect()
     header = pl.DataFrame({f"c{i}": [names[i]] for i in plain})
     cells = pl.concat([header, cells])
     return Grid.tidied(file, cells, pl.int_range(cells.height, eager=True), ".")

@@ -42,6 +42,7 @@ class Grid:
     @classmethod
     def tidied(cls, file: str, cells: pl.DataFrame, rows: pl.Series, decimal: str | None) -> Self:
         trimmed = pl.all().str.strip_chars(_BLANKS).str.replace_all("\xa0", " ", literal=True)
+        cells = cells.select(column for column in cells if column.null_count() < cells.height)
         cells = cells.select(trimmed).select(pl.all().replace("", None))
         cells = cells.select(column for column in cells if column.null_count() < cells.height)
         if cells.is_empty():
@@ -85,9 +86,11 @@ def is_mostly_empty(cells: int, filled: int) -> bool:
     return cells > max(MAX_SPARSE_CELLS, 10 * filled)
 
 
-def check_size(file: str, rows: int, columns: int, characters: int = 0) -> None:
+def check_size(
+    file: str, rows: int, columns: int, characters: int = 0, most_rows: int = MAX_ROWS
+) -> None:
     sizes = {
-        "rows": (rows, MAX_ROWS),
+        "rows": (rows, most_rows),
         "columns": (columns, MAX_COLUMNS),
         "cells": (rows * columns, MAX_CELLS),
         "characters": (characters, MAX_FILE_MB * 10**6),

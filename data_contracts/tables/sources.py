@@ -5,7 +5,8 @@ from pathlib import Path
 
 from data_contracts.errors import Log, refusal
 from data_contracts.names import key, listed, quoted
-from data_contracts.size_limits import MAX_FILE_MB
+from data_contracts.schemas import TABLE_SCHEMAS
+from data_contracts.size_limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_ROWS
 from data_contracts.tables.cells import looks_numeric
 from data_contracts.tables.delimited import delimited_grid
 from data_contracts.tables.files import decode, read_bytes, shown
@@ -19,21 +20,23 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *WORKBOOK_SUFFIXES)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def open_table(path: Path, encoding: str | None, log: Log) -> Grid | Workbook:
+def open_table(
+    path: Path, encoding: str | None, log: Log, most_rows: int = MAX_ROWS
+) -> Grid | Workbook:
     """The form is told from the content, since exports are often misnamed."""
     raw, file = read_bytes(path, MAX_FILE_MB, log), shown(path)
     if raw.startswith(_WORKBOOK_MARKS):
         return Workbook(raw, file)
     if raw.startswith(b"PAR1"):
-        return parquet_grid(raw, file)
-    return delimited_grid(decode(raw, file, encoding, log), file)
+        return parquet_grid(raw, file, most_rows)
+    return delimited_grid(decode(raw, file, encoding, log), file, most_rows)
 
 
 def read_grid(
     path: Path, table: str, encoding: str | None, log: Log, sheet: str | None = None
 ) -> Grid:
     """Of a workbook, `sheet`; else the one named after the table, or the only one with numbers."""
-    book = open_table(path, encoding, log)
+    book = open_table(path, encoding, log, MAX_ELEMENTS if table in TABLE_SCHEMAS else MAX_ROWS)
     if isinstance(book, Grid):
         return book
     if named := matching(sheet or table, book.sheets):

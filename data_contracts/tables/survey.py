@@ -4,14 +4,10 @@ The loader makes room for every cell up to the farthest, whatever the sheet decl
 and gives a formula with no saved value as an empty cell.
 """
 
-import posixpath
 import re
-import zipfile
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from xml.parsers import expat
+from functools import cache
 
 from data_contracts.errors import refusal
 from data_contracts.size_limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SPARSE_CELLS
@@ -52,91 +48,13 @@ class Survey:
     def _refuse(self, cell: Cell) -> None:
         cause = (
             f"too large: the sheet reaches cell {_name(cell)}, and the limit is "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells, or {MAX_SPARSE_CELLS:,} if most "
-            "are empty; delete what lies beyond its table"
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells ({MAX_SPARSE_CELLS:,} if most "
+            "are empty); delete what lies beyond its table"
         )
         raise refusal(self.file, cause, cell[0])
 
 
-class Archive:
-    """The parts of an xlsx or ods file."""
-
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
-        self._parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-
-    @property
-    def is_open_document(self) -> bool:
-        return "content.xml" in self._parts
-
-    def survey(self, sheet: str, file: str) -> Survey:
-        if self.is_open_document:
-            return self.open_document_sheets(file.removesuffix(f"[{sheet}]")).get(
-                sheet, Survey(file)
-            )
-        reader = _SheetReader(Survey(file), self._string_lengths)
-        self._parse(self._sheet_parts.get(sheet, ""), reader.start, reader.end, reader.text)
-        if any(
-            tag.get("fullCalcOnLoad") in ("1", "true")
-            for tag in self._tags("xl/workbook.xml", "calcPr")
-        ):
-            # Some libraries save a 0 for every formula, and ask for all to be worked out on opening.
-            for column in reader.zeros.keys() - reader.computed:
-                reader.survey.unsaved += ((row, column) for row in reader.zeros[column])
-        return reader.survey
-
-    def open_document_sheets(self, file: str) -> dict[str, Survey]:
-        reader = _OpenDocumentReader(file)
-        self._parse("content.xml", reader.start)
-        return reader.sheets
-
-    @cached_property
-    def _sheet_parts(self) -> dict[str, str]:
-        links = self._tags("xl/_rels/workbook.xml.rels", "Relationship")
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
-        parts = {}
-        for sheet in self._tags("xl/workbook.xml", "sheet"):
-            link = next((value for name, value in sheet.items() if name.endswith(":id")), None)
-            target = targets.get(link, "").lstrip("/").removeprefix("xl/")
-            parts[sheet.get("name", "")] = posixpath.normpath(f"xl/{target}")
-        return parts
-
-    @cached_property
-    def _string_lengths(self) -> list[int]:
-        lengths = [0]
-
-        def start(tag: str, _: Attributes) -> None:
-            if _local(tag) == "si":
-                lengths.append(0)
-
-        def text(data: str) -> None:
-            lengths[-1] += len(data)
-
-        self._parse("xl/sharedStrings.xml", start, text=text)
-        return lengths[1:]
-
-    def _tags(self, part: str, wanted: str) -> list[Attributes]:
-        found: list[Attributes] = []
-        self._parse(part, lambda tag, own: found.append(own) if _local(tag) == wanted else None)
-        return found
-
-    def _parse(
-        self,
-        part: str,
-        start: Callable[[str, Attributes], None],
-        end: Callable[[str], None] | None = None,
-        text: Callable[[str], None] | None = None,
-    ) -> None:
-        if (name := self._parts.get(part.lower())) is not None:
-            parser = expat.ParserCreate()
-            parser.buffer_text = True
-            parser.StartElementHandler, parser.EndElementHandler = start, end
-            parser.CharacterDataHandler = text
-            with self._archive.open(name) as stream:
-                parser.ParseFile(stream)
-
-
-class _SheetReader:
+class SheetReader:
     def __init__(self, survey: Survey, string_lengths: list[int]) -> None:
         self.survey, self._lengths = survey, string_lengths
         self.zeros: dict[int, list[int]] = defaultdict(list)
@@ -146,7 +64,7 @@ class _SheetReader:
         self._is_formula = self._is_filled = self._in_value = False
 
     def start(self, tag: str, own: Attributes) -> None:
-        tag = _local(tag)
+        tag = local_name(tag)
         if tag == "c":
             if place := _REFERENCE.fullmatch(own.get("r", "")):
                 self._row, self._column = int(place[2]), _column_number(place[1])
@@ -166,7 +84,7 @@ class _SheetReader:
             self._value = self._value or data
 
     def end(self, tag: str) -> None:
-        tag = _local(tag)
+        tag = local_name(tag)
         if tag in ("v", "is"):
             self._in_value = False
         elif tag == "c" and (self._is_filled or self._is_formula):
@@ -185,7 +103,7 @@ class _SheetReader:
             self.survey.unsaved.append((self._row, self._column))
 
 
-class _OpenDocumentReader:
+class OpenDocumentReader:
     def __init__(self, file: str) -> None:
         self.sheets: dict[str, Survey] = {}
         self._file, self._sheet = file, Survey(file)
@@ -212,7 +130,7 @@ class _OpenDocumentReader:
 
 
 @cache
-def _local(tag: str) -> str:
+def local_name(tag: str) -> str:
     return tag.rpartition(":")[2]
 
 

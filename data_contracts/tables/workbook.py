@@ -10,8 +10,9 @@ import polars as pl
 
 from data_contracts.errors import InputError, refusal
 from data_contracts.size_limits import MAX_FILE_MB
+from data_contracts.tables.archive import Archive
 from data_contracts.tables.grid import UNSAVED, Grid, check_size
-from data_contracts.tables.survey import Archive, Survey
+from data_contracts.tables.survey import Survey
 
 _MAX_UNPACKED_MB = 4 * MAX_FILE_MB
 _ROUNDING_OF_TEXT = 1e-9  # fastexcel writes numbers to nine decimals
@@ -63,12 +64,17 @@ class Workbook:
         places, cells = as_text.selected_columns, as_text.to_polars()
         as_numbers = self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
         numbers, unreadable = as_numbers.to_arrow_with_errors()
-        exact = [_without_day_zero(_exact(text, pl.Series(numbers[text.name]))) for text in cells]
+        exact = {
+            place.absolute_index + 1: _without_day_zero(_exact(text, pl.Series(numbers[text.name])))
+            for place, text in zip(places, cells, strict=True)
+            if text.null_count() < len(text)
+        }
         for cell in unreadable.errors if unreadable else ():
             if cell.detail.startswith("Expected float but got 'Error"):
                 row, column = cell.offset_position
-                exact[column][row] = "#N/A" if "(NA)" in cell.detail else "#ERROR"
-        return {place.absolute_index + 1: text for place, text in zip(places, exact, strict=True)}
+                text = exact.setdefault(places[column].absolute_index + 1, cells.to_series(column))
+                text[row] = "#N/A" if "(NA)" in cell.detail else "#ERROR"
+        return exact
 
     def _open(self, raw: bytes) -> Archive:
         parts = zipfile.ZipFile(io.BytesIO(raw))
