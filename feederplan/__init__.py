@@ -6,6 +6,8 @@ Each name is imported on first use, so that checking a study does not wait for t
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from feederplan.packages import dagster_definitions, require_own
+
 if TYPE_CHECKING:
     from data_contracts.errors import Finding, InputError
     from data_contracts.importers.importing import import_network
@@ -31,6 +33,7 @@ __all__ = [
     "UnsupportedError",
     "build_model",
     "compare",
+    "dagster_definitions",
     "evaluate",
     "exponents_to_zip",
     "export_plan",
@@ -43,6 +46,8 @@ __all__ = [
     "write_switching_sheet",
     "write_xlsx",
 ]
+
+require_own("data_contracts", "opt_models")
 
 _MODULES = {
     "Finding": "data_contracts.errors",
