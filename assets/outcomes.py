@@ -1,52 +1,154 @@
-"""Outcomes as Dagster events: each plan marks its partition at once, and failures end the step."""
+"""Stored days and years as Dagster events: each marks its own partition, and none holds up another.
+
+The days of a range follow from each other, so all their stages are one step. An output would mark
+the whole range at its end, so each partition is reported by itself, as soon as it is stored.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import dagster as dg
+from upath import UPath
 
-from data_contracts.errors import Finding, InputError
+from assets import checks
+from assets.metadata import Metadata
+from assets.stages import Stage
+from data_contracts.errors import InputError
 from feederplan.operation.outcome import Monitor, Outcome
-
-_SHOWN = (
-    *("status", "total_cost", "saving", "energy_loss_kwh", "gap", "solve_seconds"),
-    *("reduction_cost_error", "reduction_energy_error", "input_fingerprint", "code_version"),
-)
+from feederplan.results.result import Result, read_result
 
 Part = TypeVar("Part")
 
-
-def materializations(
-    context: dg.AssetExecutionContext,
-    monitor: Monitor,
-    work: Mapping[str, Part],
-    plan: Callable[[str, Part], Iterable[Outcome]],
-    partition: Callable[[str, str], dg.MultiPartitionKey],
-) -> Iterator[dg.AssetMaterialization]:
-    """Plan each scenario's part of the `work`. What fails holds up nothing else."""
-    findings: list[Finding] = []
-    failures: list[str] = []
-    for scenario, part in work.items():
-        try:
-            for outcome in plan(scenario, part):
-                monitor.report(outcome)
-                key = partition(scenario, outcome.key)
-                if not outcome.has_plan:
-                    context.log.warning(f"{scenario}, {outcome}")
-                    failures += [key] * outcome.failed
-                elif monitor.keeps_history:
-                    yield dg.AssetMaterialization(
-                        context.asset_key, partition=key, metadata=_metadata(outcome)
-                    )
-        except InputError as error:
-            findings += error.findings
-    if findings:
-        raise InputError(findings)
-    if failures:
-        raise dg.Failure(f"No plan for {', '.join(failures)}", allow_retries=False)
+_CAUSES_SHOWN = 10
 
 
-def _metadata(outcome: Outcome) -> dict[str, Any]:
-    shown = {name: outcome.summary.get(name) for name in _SHOWN}
-    figures = {name: value for name, value in shown.items() if value is not None}
-    return figures | {"already_current": outcome.kind == "current"}
+@dataclass(frozen=True)
+class Stored:
+    """A partition's outcome, its folder, and what the page of its leading asset is to add."""
+
+    partition: str
+    outcome: Outcome
+    folder: UPath
+    page: Callable[[Result], Metadata]
+
+
+@dataclass
+class Reporter:
+    """`stages` are the step's assets, in order; `leading` is the one that stands for them all."""
+
+    context: dg.AssetExecutionContext
+    monitor: Monitor
+    stages: Mapping[dg.AssetKey, Stage]
+    leading: dg.AssetKey
+    _shown: dict[str, dict[dg.AssetKey, Metadata]] = field(default_factory=dict)
+    _verdicts: list[tuple[str, dg.AssetCheckResult]] = field(default_factory=list)
+
+    def events(
+        self, work: Mapping[str, Part], make: Callable[[str, Part], Iterable[Stored]]
+    ) -> Iterator[Any]:
+        """Make each scenario's part of the `work`, and fail at the end if any of it did."""
+        errors: list[Exception] = []
+        failed: list[Stored] = []
+        as_outputs = len(self.context.partition_keys) == 1 or self._feeds_a_step()
+        for scenario, part in work.items():
+            try:
+                for stored in make(scenario, part):
+                    self._hear(stored, scenario if len(work) > 1 else None)
+                    failed += [stored] * stored.outcome.failed
+                    yield from () if as_outputs else self._by_partition()
+            except Exception as error:  # noqa: BLE001 - raised below, after the other scenarios
+                self.context.log.error(f"{scenario}: {error}")
+                errors.append(error)
+        whole = as_outputs and len(self._shown) == len(self.context.partition_keys)
+        yield from self._outputs() if whole else self._by_partition()
+        _raise_any(errors, failed)
+
+    def _hear(self, stored: Stored, scenario: str | None) -> None:
+        outcome = stored.outcome
+        self.monitor.report(
+            replace(outcome, key=f"{scenario}, {outcome.key}") if scenario else outcome
+        )
+        if not self.monitor.keeps_history:
+            return
+        if not outcome.has_plan:
+            self.context.log.warning(_cause(stored))
+        if outcome.failed:
+            self._judge(stored, outcome.result)
+        elif outcome.has_plan:
+            result = outcome.result or read_result(stored.folder)
+            selected = self.context.selected_asset_keys
+            shown = {
+                key: stage.shows(result) for key, stage in self.stages.items() if key in selected
+            }
+            if self.leading in shown:
+                figures = shown[self.leading] | {"already_current": outcome.kind != "planned"}
+                lead = {name: figures.pop(name) for name in ("outcome", "steps") if name in figures}
+                note = {"note": " ".join(outcome.problems)} if outcome.problems else {}
+                shown[self.leading] = lead | note | stored.page(result) | figures
+            self._shown[stored.partition] = shown
+            self._judge(stored, result)
+
+    def _judge(self, stored: Stored, result: Result | None) -> None:
+        outcome = stored.outcome
+        for check in self.context.assets_def.check_specs:
+            if check.key not in self.context.selected_asset_check_keys:
+                continue
+            if check.name != checks.GAP:
+                verdict = checks.limits_result(check, result, outcome.problems * outcome.failed)
+            elif result and outcome.has_plan:
+                verdict = checks.gap_result(check, result)
+            else:
+                continue
+            self._verdicts.append((stored.partition, verdict))
+
+    def _by_partition(self) -> Iterator[dg.AssetMaterialization | dg.AssetCheckEvaluation]:
+        for partition, shown in self._shown.items():
+            for key, metadata in shown.items():
+                yield dg.AssetMaterialization(key, partition=partition, metadata=metadata)
+        self._shown.clear()
+        yield from self._evaluations()
+
+    def _evaluations(self) -> Iterator[dg.AssetCheckEvaluation]:
+        blocking = {check.name: check.blocking for check in self.context.assets_def.check_specs}
+        for partition, verdict in self._verdicts:
+            yield dg.AssetCheckEvaluation(
+                **verdict._asdict(), partition=partition, blocking=blocking[str(verdict.check_name)]
+            )
+        self._verdicts.clear()
+
+    def _outputs(self) -> Iterator[Any]:
+        """Every partition is whole, so later steps of the run may start."""
+        for key in (key for key in self.stages if key in self.context.selected_asset_keys):
+            for partition, shown in self._shown.items():
+                self.context.add_asset_metadata(shown[key], key, partition)
+            yield dg.MaterializeResult(asset_key=key)
+        if len(self._shown) == 1:
+            yield from (verdict for _, verdict in self._verdicts)
+        else:
+            yield from self._evaluations()
+
+    def _feeds_a_step(self) -> bool:
+        layer = self.context.job_def.asset_layer
+        children = {
+            child for key in self.context.selected_asset_keys for child in layer.get(key).child_keys
+        }
+        return not (children - self.stages.keys()).isdisjoint(layer.selected_asset_keys)
+
+
+def _raise_any(errors: list[Exception], failed: list[Stored]) -> None:
+    for error in errors:
+        if not isinstance(error, InputError):
+            raise error
+    if errors:
+        raise InputError(
+            f for error in errors if isinstance(error, InputError) for f in error.findings
+        )
+    if failed:
+        heading = f"No plan for {', '.join(stored.partition for stored in failed)}"
+        causes = map(_cause, failed[:_CAUSES_SHOWN])
+        raise dg.Failure("\n".join([heading, *causes]), allow_retries=False)
+
+
+def _cause(stored: Stored) -> str:
+    return "\n  ".join([f"{stored.partition}:", *stored.outcome.problems])

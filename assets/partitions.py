@@ -9,8 +9,10 @@ from datetime import date
 
 import dagster as dg
 
-SCENARIO_SET = "scenario"
-SCENARIOS = dg.DynamicPartitionsDefinition(name=SCENARIO_SET)
+from assets.names import UNPREFIXED
+
+SCENARIOS = UNPREFIXED.scenarios
+SCENARIO_SET = UNPREFIXED("scenario")
 
 _DAYS_AHEAD = 15
 _RANGE_START = "dagster/asset_partition_range_start"
@@ -45,9 +47,10 @@ def year_key(scenario: str, year: int | str) -> dg.MultiPartitionKey:
     return dg.MultiPartitionKey({"year": str(year), "scenario": scenario})
 
 
-def range_tags(scenario: str, first: date, last: date) -> dict[str, str]:
-    """The tags that make one run cover these days, both ends included."""
-    return {_RANGE_START: str(day_key(scenario, first)), _RANGE_END: str(day_key(scenario, last))}
+def range_tags(scenario: str, first: date, last: date, through: str = "") -> dict[str, str]:
+    """The tags that make one run cover these days, of one scenario or of all `through` another."""
+    start, end = day_key(scenario, first), day_key(through or scenario, last)
+    return {_RANGE_START: str(start), _RANGE_END: str(end)}
 
 
 def days_of_run(

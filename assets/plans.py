@@ -1,83 +1,180 @@
-"""The plans by day and by year.
+"""The plans by day and by year, and the days' scores."""
 
-They write their own folders, and report a partition at a time instead of one output at the end, so
-that a run of many days shows each as it is stored and leaves only the bad ones failed.
-"""
-
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
+from functools import partial
+from typing import Any
 
 import dagster as dg
+from upath import UPath
 
-from assets.outcomes import materializations
+from assets import checks, metadata, stages
+from assets.backfills import in_order
+from assets.names import UNPREFIXED, Names
+from assets.outcomes import Reporter, Stored
 from assets.partitions import day_key, days_by_scenario, year_key
-from assets.studies import Scenarios
+from assets.studies import monitor_of, places_of
+from data_contracts.results import PLANNED
 from feederplan.operation.annual import plan_year
 from feederplan.operation.backfill import plan_days
-from feederplan.operation.daily import prepare_days, read_study
-from feederplan.operation.outcome import Monitor, Outcome
-from feederplan.operation.store import DayStore
+from feederplan.operation.daily import prepare_days
+from feederplan.operation.outcome import Outcome
+from feederplan.operation.scoring import score_days
+from feederplan.operation.store import DayStore, year_path
+from feederplan.results.result import REPORT, Result
+from feederplan.storage import read_summary
 
-DAILY_PLAN = dg.AssetKey("daily_plan")
-ANNUAL_PLAN = dg.AssetKey("annual_plan")
+DAILY_PLAN = UNPREFIXED.key("daily_plan")
+ANNUAL_PLAN = UNPREFIXED.key("annual_plan")
 
-warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+Context = dg.AssetExecutionContext
+Graph = Mapping[str, tuple[stages.Stage, list[str | dg.AssetDep]]]
+Partitions = dg.MultiPartitionsDefinition
 
 
 class Replan(dg.Config):
-    """`force` also replans what is current."""
+    """`force` also replans what is current. The last `reports` days of a run get their pages."""
 
     force: bool = False
+    reports: int = 7
 
 
-def daily_plan_asset(partitions: dg.MultiPartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.asset(
-        key=DAILY_PLAN,
-        group_name="operation",
+def daily_assets(names: Names, days: Partitions) -> dg.AssetsDefinition:
+    same_scenario = {
+        "scenario": dg.DimensionPartitionMapping("scenario", dg.IdentityPartitionMapping())
+    }
+    banks = dg.AssetDep(
+        names.key("annual_banks"), partition_mapping=dg.MultiPartitionMapping(same_scenario)
+    )
+    graph: Graph = {
+        "daily_periods": (stages.PERIODS, ["study"]),
+        "daily_start_state": (stages.START, ["study"]),
+        "daily_plan": (stages.PLAN, ["daily_periods", "daily_start_state", banks]),
+        "daily_ac_results": (stages.AC_RESULTS, ["daily_plan"]),
+        "daily_kpis": (stages.KPIS, ["daily_ac_results"]),
+    }
+
+    def make(context: Context, config: Replan, name: str, asked: list[date]) -> Iterator[Stored]:
+        places, stop = places_of(context, names, name), monitor_of(context, names).stop
+        store = DayStore(places.days)
+        if names.key("daily_plan") in context.selected_asset_keys:
+            plan = partial(plan_days, prepare_days(places, places.read()), store)
+            spans = in_order(context, names.key("daily_plan"), name, store, asked, config.force)
+            outcomes: Iterable[Outcome] = (
+                o for span, force in spans for o in plan(span, stop, force)
+            )
+        else:
+            outcomes = (_as_stored(str(day), store.path(day)) for day in asked)
+        return _of_days(config, name, store, asked, outcomes)
+
+    key = names.key("daily_plan")
+    judged = [checks.limits_spec(key, days), checks.gap_spec(key, days)]
+    return _step(names, "daily_plan", "daily", graph, days, judged, days_by_scenario, make)
+
+
+def annual_assets(names: Names, years: Partitions) -> dg.AssetsDefinition:
+    graph: Graph = {
+        "annual_periods": (stages.PERIODS, ["study"]),
+        "annual_plan": (stages.PLAN, ["annual_periods"]),
+        "annual_banks": (stages.BANKS, ["annual_plan"]),
+        "annual_ac_results": (stages.AC_RESULTS, ["annual_plan"]),
+        "annual_kpis": (stages.KPIS, ["annual_ac_results"]),
+    }
+
+    def make(context: Context, config: Replan, name: str, year: str) -> Iterator[Stored]:
+        places, monitor = places_of(context, names, name), monitor_of(context, names)
+        folder = year_path(places.years, int(year))
+        if names.key("annual_plan") in context.selected_asset_keys:
+            outcome = plan_year(places, places.read(), int(year), monitor, config.force)
+        else:
+            outcome = _as_stored(year, folder)
+        if outcome:
+            page = partial(_page, folder, config.reports > 0)
+            yield Stored(year_key(name, year), outcome, folder, page)
+
+    def years_by_scenario(keys: Iterable[str]) -> dict[str, str]:
+        return dict(key.split("|") for key in keys)
+
+    key = names.key("annual_plan")
+    judged = [checks.limits_spec(key, years), checks.gap_spec(key, years)]
+    return _step(names, "annual_plan", "annual", graph, years, judged, years_by_scenario, make)
+
+
+def score_asset(names: Names, days: Partitions) -> dg.AssetsDefinition:
+    graph: Graph = {"daily_score": (stages.SCORE, ["daily_plan", "actuals"])}
+
+    def make(context: Context, config: Replan, name: str, asked: list[date]) -> Iterator[Stored]:
+        places, stop = places_of(context, names, name), monitor_of(context, names).stop
+        plans, scores = DayStore(places.days), DayStore(places.scores)
+        outcomes = score_days(places, places.read(), plans, scores, asked, stop, config.force)
+        return _of_days(config, name, scores, asked, outcomes)
+
+    says = "The plan kept every hard limit on what was metered."
+    held = checks.check_spec(names.key("daily_score"), "limits_held", days, says, blocking=False)
+    return _step(names, "daily_score", "scores", graph, days, [held], days_by_scenario, make)
+
+
+def _step(
+    names: Names,
+    leading: str,
+    folder: str,
+    graph: Graph,
+    partitions: Partitions,
+    judged: list[dg.AssetCheckSpec],
+    split: Callable[[Iterable[str]], Mapping[str, Any]],
+    make: Callable[[Context, Replan, str, Any], Iterable[Stored]],
+) -> dg.AssetsDefinition:
+    """One step for all the stages of `graph`. Without the plan, they report what is stored."""
+    by_day = "date" in partitions.partition_dimension_names
+
+    @dg.multi_asset(
+        name=names(leading),
+        specs=[stage.spec(names, n, folder, folder, deps) for n, (stage, deps) in graph.items()],
+        check_specs=judged,
         partitions_def=partitions,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        output_required=False,
+        backfill_policy=dg.BackfillPolicy.single_run() if by_day else None,
+        required_resource_keys=names.resources,
+        can_subset=True,
     )
-    def daily_plan(
-        context: dg.AssetExecutionContext,
-        config: Replan,
-        studies: dg.ResourceParam[Scenarios],
-        monitor: dg.ResourceParam[Monitor],
-    ) -> Iterator[dg.AssetMaterialization | dg.Output]:
-        """A local day's plan, checked in AC, from the state that the day before ended in."""
+    def step(context: Context, config: Replan):  # type: ignore[no-untyped-def]
+        shown = {names.key(name): stage for name, (stage, _) in graph.items()}
+        reporter = Reporter(context, monitor_of(context, names), shown, names.key(leading))
+        yield from reporter.events(split(context.partition_keys), partial(make, context, config))
 
-        def plan(name: str, days: list[date]) -> Iterator[Outcome]:
-            scenario = studies[name]
-            study = prepare_days(scenario, read_study(scenario))
-            return plan_days(study, DayStore(scenario.days), days, monitor.stop, config.force)
-
-        work = days_by_scenario(context.partition_keys)
-        yield from materializations(context, monitor, work, plan, day_key)
-
-    return daily_plan
+    return step
 
 
-def annual_plan_asset(partitions: dg.MultiPartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.asset(
-        key=ANNUAL_PLAN, group_name="operation", partitions_def=partitions, output_required=False
-    )
-    def annual_plan(
-        context: dg.AssetExecutionContext,
-        config: Replan,
-        studies: dg.ResourceParam[Scenarios],
-        monitor: dg.ResourceParam[Monitor],
-    ) -> Iterator[dg.AssetMaterialization | dg.Output]:
-        """Banks sited on a reduced year, then checked in AC on every period of that year."""
+def _of_days(
+    config: Replan,
+    scenario: str,
+    store: DayStore,
+    asked: list[date],
+    outcomes: Iterable[Outcome],
+) -> Iterator[Stored]:
+    """Those of the run's own days, and word of a stale one after them."""
+    for outcome in outcomes:
+        day = date.fromisoformat(outcome.key)
+        if day > asked[-1] or (day >= asked[0] and outcome.kind != "stale"):
+            page = partial(_page, store.path(day), (asked[-1] - day).days < config.reports)
+            yield Stored(day_key(scenario, day), outcome, store.path(day), page)
 
-        def plan(name: str, year: int) -> Iterator[Outcome]:
-            scenario = studies[name]
-            if outcome := plan_year(scenario, read_study(scenario), year, monitor, config.force):
-                yield outcome
 
-        key = context.multi_partition_key.keys_by_dimension
-        yield from materializations(
-            context, monitor, {key["scenario"]: int(key["year"])}, plan, year_key
-        )
+def _as_stored(key: str, folder: UPath) -> Outcome:
+    summary = read_summary(folder)
+    if summary is None or summary["status"] not in PLANNED:
+        return Outcome(key, "no_plan", problems=("no plan is stored; materialize the plan too",))
+    return Outcome(key, "current", summary)
 
-    return annual_plan
+
+def _page(folder: UPath, in_full: bool, result: Result) -> metadata.Metadata:
+    """With `in_full` it has a plot, and the report and the sheet are made if they are missing."""
+    if not in_full:
+        return metadata.where(folder, result.attachments)
+    from feederplan.report.plan_pages import key_charts
+    from feederplan.report.writing import write_report
+
+    charts = dict(key_charts(result))
+    if REPORT not in result.attachments:
+        write_report(folder)
+    plot = metadata.pictures([("plot", charts.get("losses") or charts["costs_by_part"])])
+    return plot | metadata.where(folder, (read_summary(folder) or {}).get("files", ()))

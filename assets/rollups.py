@@ -1,41 +1,52 @@
-"""The roll-ups of all stored days."""
+"""The roll-ups of all stored days and scores."""
 
 from collections.abc import Iterator
 
 import dagster as dg
-import polars as pl
 
-from assets.plans import DAILY_PLAN
-from assets.plots import plots
-from assets.studies import StudyFolder
-from feederplan.operation.rollups import ROLLUPS, by_month, write_rollups
+from assets.metadata import Metadata, pictures, preview, table_schema
+from assets.names import Names
+from assets.stages import FOLDER, TABLE
+from feederplan.operation.rollups import ROLLUPS, write_rollups
 from feederplan.report.backfill_page import monthly_savings
 
 _PREVIEW_ROWS = 36
 
 
-@dg.multi_asset(
-    specs=[
-        dg.AssetSpec(name, deps=[DAILY_PLAN], description=roll_up.__doc__, group_name="rollups")
-        for name, roll_up in ROLLUPS.items()
-    ]
-)
-def rollups(
-    context: dg.AssetExecutionContext, studies: dg.ResourceParam[StudyFolder]
-) -> Iterator[dg.MaterializeResult]:
-    folder = studies.store / "rollups"
-    for name, table in write_rollups(studies.day_stores(), folder).items():
-        metadata: dict[str, dg.MetadataValue] = {
-            "dagster/row_count": dg.MetadataValue.int(table.height),
-            "path": dg.MetadataValue.path(str(folder / f"{name}.parquet")),
-            "preview": _preview(table.tail(_PREVIEW_ROWS)),
-        }
-        if ROLLUPS[name] is by_month and table.height:
-            metadata |= plots(context, [("saving_by_month", monthly_savings(table))])
-        yield dg.MaterializeResult(asset_key=name, metadata=metadata)
+def rollup_assets(names: Names) -> dg.AssetsDefinition:
+    def spec(name: str) -> dg.AssetSpec:
+        of_scores = "score" in name or name == "fleet_ranking"
+        return dg.AssetSpec(
+            names.key(name),
+            deps=map(names.key, ["daily_plan", *["daily_score"] * of_scores]),
+            description=ROLLUPS[name].__doc__,
+            group_name=names("rollups"),
+            kinds={"parquet"},
+            metadata={FOLDER: "rollups", TABLE: name},
+        ).with_io_manager_key(names.results)
 
+    @dg.multi_asset(
+        name=names("rollups"),
+        specs=list(map(spec, ROLLUPS)),
+        required_resource_keys=names.resources,
+        can_subset=True,
+    )
+    def rollups(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+        studies = getattr(context.resources, names("studies"))
+        folder = studies.store / "rollups"
+        tables = write_rollups(studies.day_stores(), folder, studies.day_stores("scores"))
+        for name, table in tables.items():
+            if names.key(name) not in context.selected_asset_keys:
+                continue
+            rows = table.head if name == "fleet_ranking" else table.tail
+            shown: Metadata = {
+                "dagster/row_count": table.height,
+                "dagster/column_schema": table_schema(table),
+                "path": dg.MetadataValue.path(str(folder / f"{name}.parquet")),
+                "preview": preview(rows(_PREVIEW_ROWS)),
+            }
+            if name == "monthly_kpis" and table.height:
+                shown |= pictures([("saving_by_month", monthly_savings(table))])
+            yield dg.MaterializeResult(asset_key=names.key(name), metadata=shown)
 
-def _preview(table: pl.DataFrame) -> dg.MetadataValue:
-    rows = table.with_columns(pl.col(pl.Float64).round(3)).to_dicts()
-    columns = [dg.TableColumn(name, str(dtype)) for name, dtype in table.schema.items()]
-    return dg.MetadataValue.table([dg.TableRecord(row) for row in rows], dg.TableSchema(columns))
+    return rollups

@@ -3,18 +3,49 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
+import dagster as dg
 from upath import UPath
 
-from assets.request import Request
-from data_contracts.errors import refusal
+from assets.names import Names
+from data_contracts.errors import InputError, refusal
+from data_contracts.study import Study
+from feederplan.operation.ingestion import ingest, with_actuals
+from feederplan.operation.outcome import Monitor
 from feederplan.operation.scenarios import Scenario, find_studies
 from feederplan.operation.store import DayStore, partition_values
+from feederplan.operation.study_store import stored_study
 
 
-class Scenarios(Protocol):
-    def __getitem__(self, name: str, /) -> Scenario: ...
+@dataclass(frozen=True, kw_only=True)
+class Places(Scenario):
+    """A scenario with the folders of its scores and of its whole curve's result.
+
+    `inputs` holds its validated study, and `draft` the plan of a run on its way to `result`. The
+    command line has neither. `fed` says that upstream assets may stand in for its files.
+    """
+
+    scores: UPath
+    result: UPath
+    inputs: UPath | None = None
+    draft: UPath | None = None
+    fed: bool = False
+
+    def read(self) -> Study:
+        """The study as ingested, or read afresh if it never was or its files have since changed.
+
+        A fault in some periods of the curves spoils only their days.
+        """
+        stored = self.inputs and stored_study(self.inputs, self.study)
+        if stored and stored.study:
+            return stored.study
+        if self.fed and not stored:
+            raise refusal(self.study, "its upstream tables are not ingested; materialize `study`")
+        given = stored.given if stored and self.fed else {}
+        read = ingest(self.study, given, keep_faulty=True)
+        if (study := (with_actuals(read, given) if "actuals" in given else read).study) is None:
+            raise InputError(read.errors)
+        return study
 
 
 @dataclass(frozen=True)
@@ -23,25 +54,40 @@ class StudyFolder:
 
     folder: Path
     store: UPath
+    fed: bool = False
 
-    def scenarios(self) -> dict[str, Scenario]:
+    def scenarios(self) -> dict[str, Places]:
         return {
-            name: Scenario(study, self._place("daily", name), self._place("annual", name))
+            name: Places(
+                study,
+                self.place("daily", name),
+                self.place("annual", name),
+                scores=self.place("scores", name),
+                result=self.place("runs", name),
+                inputs=self.place("inputs", name),
+                draft=self.place("stages", name),
+                fed=self.fed,
+            )
             for name, study in find_studies(self.folder).items()
         }
 
-    def __getitem__(self, name: str) -> Scenario:
+    def __getitem__(self, name: str) -> Places:
         if (scenario := self.scenarios().get(name)) is None:
             raise refusal(self.folder, f"no study here is the scenario {name}")
         return scenario
 
-    def request(self, scenario: str) -> Request:
-        return Request(self[scenario].study, self._place("runs", scenario))
-
-    def day_stores(self) -> Mapping[str, DayStore]:
+    def day_stores(self, kind: str = "daily") -> Mapping[str, DayStore]:
         """Of every scenario that has stored days, whether or not its study is still there."""
-        names = partition_values(self.store / "daily", "scenario")
-        return {name: DayStore(self._place("daily", name)) for name in names}
+        names = partition_values(self.store / kind, "scenario")
+        return {name: DayStore(self.place(kind, name)) for name in names}
 
-    def _place(self, kind: str, scenario: str) -> UPath:
+    def place(self, kind: str, scenario: str) -> UPath:
         return self.store / kind / f"scenario={scenario}"
+
+
+def places_of(context: dg.AssetExecutionContext, names: Names, scenario: str) -> Places:
+    return getattr(context.resources, names("studies"))[scenario]
+
+
+def monitor_of(context: dg.AssetExecutionContext, names: Names) -> Monitor:
+    return getattr(context.resources, names("monitor"))

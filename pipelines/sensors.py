@@ -1,28 +1,25 @@
-"""Follow the folder of studies: add scenarios, replan stale days, and keep the roll-ups fresh."""
+"""Follow the studies: ingest them, replan stale days, score metered ones, and roll all up."""
 
-import json
-import time
-from collections.abc import Iterator
-from datetime import UTC, date, datetime
-from pathlib import Path
-from typing import TypedDict
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import partial
+from itertools import groupby
 
 import dagster as dg
 
-from assets.partitions import SCENARIO_SET, SCENARIOS, day_key, days_of_run, range_tags
-from assets.plans import ANNUAL_PLAN, DAILY_PLAN
-from assets.studies import StudyFolder
-from data_contracts.errors import InputError
-from data_contracts.study import Study
+from assets.partitions import days_of_run, range_tags
+from assets.studies import Places
 from feederplan.operation.backfill import ranges_to_replan, stale_days
-from feederplan.operation.daily import prepare_days, read_study
-from feederplan.operation.scenarios import Scenario
+from feederplan.operation.daily import prepare_days
+from feederplan.operation.scoring import days_to_score
 from feederplan.operation.store import DayStore
-from feederplan.results.provenance import digest_of
-from pipelines.jobs import DAILY_JOB, ROLLUP_JOB
+from feederplan.operation.study_store import files_mark
+from feederplan.results.provenance import code_version, digest_of
+from pipelines.following import Seen, follow, latest_events
 from pipelines.schedules import SCHEDULED_DAYS_TAG
+from pipelines.site import Site
 
-_TICK_BUDGET_S = 25  # Dagster gives up on a tick after 60 s
+_RUNNING = dg.DefaultSensorStatus.RUNNING
 _UNDER_WAY = [
     dg.DagsterRunStatus.QUEUED,
     dg.DagsterRunStatus.NOT_STARTED,
@@ -30,115 +27,127 @@ _UNDER_WAY = [
     dg.DagsterRunStatus.STARTED,
 ]
 
-
-class _Seen(TypedDict):
-    """The cursor's record of a scenario's last check."""
-
-    files: list[str]
-    mark: str | None
-    error: str | None
-    checked_at: float
+Context = dg.SensorEvaluationContext
+Requests = Iterator[dg.RunRequest]
 
 
-def sensors(studies: StudyFolder, days: dg.MultiPartitionsDefinition) -> list[dg.SensorDefinition]:
-    @dg.sensor(job=DAILY_JOB, default_status=dg.DefaultSensorStatus.RUNNING)
-    def changed_inputs(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+def sensors(site: Site) -> list[dg.SensorDefinition]:
+    names = site.names
+
+    def sensor(name: str, job: str) -> Callable[..., dg.SensorDefinition]:
+        return dg.sensor(name=names(name), job=site.jobs[job], default_status=_RUNNING)
+
+    @sensor("changed_files", "ingest")
+    def changed_files(context: Context) -> dg.SensorResult:
+        """Ingests each study that is new or changed. One that cannot be read fails its checks."""
+        examine = partial(_ingestion, context.instance, site)
+        requests, cursor = follow(context, site.studies.scenarios(), site.upstream, examine)
+        return dg.SensorResult(requests, cursor=cursor)
+
+    @sensor("changed_inputs", "daily")
+    def changed_inputs(context: Context) -> dg.SensorResult:
         """Makes each new study a scenario, and replans the days whose inputs have changed."""
-        with dg.partition_loading_context(dynamic_partitions_store=context.instance):
-            return _follow(context, studies.scenarios(), days)
+        instance, scenarios = context.instance, site.studies.scenarios()
+        known, busy = set(instance.get_dynamic_partitions(names("scenario"))), _busy(instance, site)
+        watched = map(names.key, ("study", "daily_plan", "annual_plan"))
+        examine = partial(_replans, instance, site)
+        requests, cursor = follow(
+            context, scenarios, watched, examine, busy, scenarios.keys() - known
+        )
+        # An empty folder is more likely unmounted than emptied.
+        gone = sorted(known - scenarios.keys() - busy) if scenarios else []
+        deletions = [names.scenarios.build_delete_request(gone)] if gone else []
+        return dg.SensorResult(requests, cursor=cursor, dynamic_partitions_requests=deletions)
 
-    @dg.asset_sensor(
-        asset_key=DAILY_PLAN,
-        job=ROLLUP_JOB,
-        minimum_interval_seconds=60,
-        default_status=dg.DefaultSensorStatus.RUNNING,
-    )
-    def new_days(context: dg.SensorEvaluationContext) -> dg.RunRequest:
-        """Rolls up again once days have been planned."""
-        return dg.RunRequest()
+    @sensor("new_actuals", "score")
+    def new_actuals(context: Context) -> dg.SensorResult:
+        """Scores each stored day once its actuals are there, and again if they are corrected."""
+        instance, watched = context.instance, map(names.key, ("actuals", "daily_plan"))
+        examine, busy = partial(_scorings, instance, site), _busy(instance, site)
+        requests, cursor = follow(context, site.studies.scenarios(), watched, examine, busy)
+        return dg.SensorResult(requests, cursor=cursor)
 
-    return [changed_inputs, new_days]
+    rolling_up = [
+        dg.asset_sensor(
+            names.key(asset),
+            name=names(name),
+            description=f"Rolls up again once days have been {done}.",
+            job=site.jobs["roll_up"],
+            minimum_interval_seconds=60,
+            default_status=_RUNNING,
+        )(lambda context: dg.RunRequest())
+        for name, asset, done in (
+            ("new_days", "daily_plan", "planned"),
+            ("new_scores", "daily_score", "scored"),
+        )
+    ]
+    return [changed_files, changed_inputs, new_actuals, *rolling_up]
 
 
-def _follow(
-    context: dg.SensorEvaluationContext,
-    scenarios: dict[str, Scenario],
-    days: dg.MultiPartitionsDefinition,
-) -> dg.SensorResult:
-    """Check the scenarios that have waited longest, as far as the tick's time allows."""
-    instance, deadline = context.instance, time.monotonic() + _TICK_BUDGET_S
-    cursor = json.loads(context.cursor or "{}")
-    seen: dict[str, _Seen] = {
-        name: cursor.get(name) or _Seen(files=[], mark=None, error=None, checked_at=0)
-        for name in scenarios
-    }
-    running = instance.get_runs(dg.RunsFilter(statuses=_UNDER_WAY))
-    busy = {name for run in running for name in days_of_run(run, days)}
-    known, news = set(instance.get_dynamic_partitions(SCENARIO_SET)), _news(instance)
-    requests: list[dg.RunRequest] = []
-    for name in sorted(seen.keys() - busy, key=lambda name: (seen[name]["checked_at"], name)):
-        record, files_mark = seen[name], _files_mark(seen[name]["files"])
-        if (record["mark"] == files_mark + news and name in known) or time.monotonic() > deadline:
-            continue
-        record["checked_at"] = time.time()
-        try:
-            study = read_study(scenarios[name])
-            instance.add_dynamic_partitions(SCENARIO_SET, [name])
-            record["files"] = [str(file) for file in study.files]
-            requests += _replans(instance, name, scenarios[name], study, days)
-            record["mark"], record["error"] = files_mark + news, None
-        except InputError as error:
-            if record["error"] != str(error):
-                context.log.warning(f"{name}: {error}")
-            record["mark"], record["error"] = None, str(error)
-    # An empty folder is more likely unmounted than emptied.
-    gone = sorted(known - seen.keys() - busy) if seen else []
-    return dg.SensorResult(
-        requests,
-        cursor=json.dumps(seen),
-        dynamic_partitions_requests=[SCENARIOS.build_delete_request(gone)] if gone else [],
-    )
+def _busy(instance: dg.DagsterInstance, site: Site) -> set[str]:
+    """The scenarios whose days some run is planning or scoring."""
+    with dg.partition_loading_context(dynamic_partitions_store=instance):
+        running = instance.get_runs(dg.RunsFilter(statuses=_UNDER_WAY))
+        return {name for run in running for name in days_of_run(run, site.days)}
+
+
+def _ingestion(
+    instance: dg.DagsterInstance, site: Site, name: str, places: Places, _: Seen
+) -> Requests:
+    site.register(instance, name)
+    cause = files_mark(places.study), latest_events(instance, site.upstream), code_version()
+    yield dg.RunRequest(f"{name}|{_digest(cause)}", partition_key=name)
 
 
 def _replans(
-    instance: dg.DagsterInstance,
-    name: str,
-    scenario: Scenario,
-    study: Study,
-    partitions: dg.MultiPartitionsDefinition,
-) -> Iterator[dg.RunRequest]:
+    instance: dg.DagsterInstance, site: Site, name: str, places: Places, seen: Seen
+) -> Requests:
     """Runs for stale days, and for those that the schedule asked for before their curves came."""
-    store = DayStore(scenario.days)
-    stored = store.days()
-    scheduled = instance.get_runs(dg.RunsFilter(tags={SCHEDULED_DAYS_TAG: name}), limit=1)
-    asked = [day for run in scheduled for day in days_of_run(run, partitions).get(name, [])]
-    if not stored and not asked:
+    study, store = places.read(), DayStore(places.days)
+    site.register(instance, name)
+    seen.files = [str(file) for file in study.files]
+    scheduled = dg.RunsFilter(job_name=site.names("daily"), tags={SCHEDULED_DAYS_TAG: name})
+    with dg.partition_loading_context(dynamic_partitions_store=instance):
+        runs = instance.get_runs(scheduled, limit=1)
+        asked = [day for run in runs for day in days_of_run(run, site.days).get(name, [])]
+    if not (days := sorted({*store.days(), *asked})):
         return
-    daily = prepare_days(scenario, study)
-    days = sorted(day for day in {*stored, *asked} if day in daily.calendar.rows)
-    days = [day for day in days if partitions.has_partition_key(day_key(name, day))]
+    daily = prepare_days(places, study)
+    days = site.partitioned(instance, name, [day for day in days if day in daily.calendar.rows])
     due: dict[date, str] = stale_days(daily, store, days)
     due |= {day: "missing" for day in asked if day in days and store.read(day) is None}
     for first, last in ranges_to_replan(days, due):
-        # With the files' mark in it, a change that is undone and made again is a new request.
-        cause = _digest((due[first], _files_mark([str(file) for file in study.files])))
-        yield dg.RunRequest(f"{name}|{first}|{last}|{cause}", tags=range_tags(name, first, last))
+        yield _days_request(instance, site, name, places, first, last, due[first])
 
 
-def _news(instance: dg.DagsterInstance) -> str:
-    """Changes when a plan is made, which later days may depend on, and at least once a day."""
-    latest = [instance.fetch_materializations(key, 1).records for key in (DAILY_PLAN, ANNUAL_PLAN)]
-    events = [record.storage_id for records in latest for record in records]
-    return _digest((events, datetime.now(UTC).date()))
+def _scorings(
+    instance: dg.DagsterInstance, site: Site, name: str, places: Places, _: Seen
+) -> Requests:
+    plans = DayStore(places.days)
+    if not plans.days() or (study := places.read()).settings.actuals is None:
+        return
+    site.register(instance, name)
+    due = days_to_score(places, study, plans, DayStore(places.scores))
+    days = site.partitioned(instance, name, sorted(due))
+    for _gap, run in groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0]):
+        span = [day for _, day in run]
+        cause = "score", [due[day] for day in span]
+        yield _days_request(instance, site, name, places, span[0], span[-1], cause)
 
 
-def _files_mark(files: list[str]) -> str:
-    """Changes when a file does, or when one is added beside it."""
-    paths = sorted({path for file in files for path in (Path(file), Path(file).parent)})
-    stats = [(path, path.stat()) for path in paths if path.exists()]
-    return _digest(
-        [(path, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size) for path, stat in stats]
-    )
+def _days_request(
+    instance: dg.DagsterInstance,
+    site: Site,
+    name: str,
+    places: Places,
+    first: date,
+    last: date,
+    cause: object,
+) -> dg.RunRequest:
+    """The sources' marks are in its key, so a change undone and made again is a new request."""
+    marks = files_mark(places.study), latest_events(instance, site.upstream)
+    key = f"{name}|{first}|{last}|{_digest((cause, marks))}"
+    return dg.RunRequest(key, tags=range_tags(name, first, last))
 
 
 def _digest(value: object) -> str:

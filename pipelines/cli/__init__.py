@@ -1,6 +1,5 @@
 """The `feederplan` command. Heavy libraries load inside a command, so `--help` answers at once."""
 
-import gc
 import os
 import sys
 from importlib import import_module
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from pipelines.cli.console import BAD_INPUT, FAILED, INTERRUPTED, escape_unencodable, fail
+from pipelines.cli.start_up import hasten
 
 _COMMANDS = {
     "init": "init:init",
@@ -18,11 +18,15 @@ _COMMANDS = {
     "compare": "compare:compare",
     "report": "report:report",
     "backfill": "backfill:backfill",
+    "score": "score:score",
+    "rank": "fleet:rank",
     "annual": "annual:annual",
     "import": "exchange:import_command",
     "export": "exchange:export_command",
+    "model": "model:model",
+    "dev": "dev:dev",
+    "warm": "warm:warm",
 }
-_ALLOCATIONS_A_COLLECTION = 100_000  # imports make many objects and little garbage
 
 
 class _Commands(click.Group):
@@ -73,4 +77,4 @@ def main() -> None:
 
     Exit status: 0 done, 2 bad input, 3 no plan within limits.
     """
-    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    hasten()

@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from pipelines.cli.backfill import YEARS
 from pipelines.cli.console import NO_PLAN, fail, say, warn
-from pipelines.cli.options import solver_options, study_argument
+from pipelines.cli.options import YEARS, solver_options, study_argument
 
 
 @click.command()
@@ -27,22 +26,24 @@ def annual(study: Path, year: int, out: str, force: bool, overrides: dict[str, A
 
     The result goes to DIR/year=YYYY/, and `backfill --banks-from DIR` operates its banks.
     """
+    from assets.names import UNPREFIXED
     from assets.partitions import year_key, year_partitions
-    from assets.plans import annual_plan_asset
+    from assets.plans import annual_assets
     from feederplan.operation.outcome import Monitor, Outcome
     from feederplan.operation.store import year_path
     from feederplan.results.result import read_result
     from feederplan.results.wording import figure
     from pipelines.cli.display import show_figures, show_plan
-    from pipelines.cli.partitioned import LONE, NAME, lone_scenario, materialize_plans
     from pipelines.cli.progress import watching
+    from pipelines.cli.runner import LONE, NAME, lone_scenario, materialize_plans
 
     scenario = lone_scenario(study, out, overrides)
-    asset = annual_plan_asset(year_partitions(LONE, range(year, year + 1)))
+    asset = annual_assets(UNPREFIXED, year_partitions(LONE, range(year, year + 1)))
     outcomes: list[Outcome] = []
     with watching(keeps_best=False) as watch:
         monitor = Monitor(outcomes.append, watch, watch.stop, keeps_history=False)
-        materialize_plans(asset, scenario, monitor, force, partition_key=year_key(NAME, year))
+        key = year_key(NAME, year)
+        materialize_plans(asset, {NAME: scenario}, monitor, force, partition_key=key)
     (outcome,) = outcomes
     summary, path = outcome.summary, year_path(scenario.years, year)
     for warning in summary["warnings"]:

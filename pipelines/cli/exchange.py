@@ -20,6 +20,11 @@ _path = click.Path(path_type=Path)
     help="pandapower: every line can switch, and one out of service is an open tie.",
 )
 @click.option(
+    "--schedule-storage",
+    is_flag=True,
+    help="pandapower: storage becomes batteries to plan, not fixed generators.",
+)
+@click.option(
     "--per-phase",
     is_flag=True,
     help="MATPOWER: the case has single-phase powers and line-to-neutral voltages.",
@@ -39,7 +44,11 @@ def import_command(file: Path, out: Path, **options: Any) -> None:
         if note.kind not in ("converted", "not used"):
             warn(f"{note.kind}: {note}")
     say(f"All that was not carried over as it stood is listed in {out / NOTES}.")
-    say("Next: " + command_line("feederplan", "run", network.study, "--out", "results"))
+    day = network.first_day
+    words = (
+        ("backfill", network.study, "--from", day, "--to", day) if day else ("run", network.study)
+    )
+    say("Next: " + command_line("feederplan", *words, "--out", "results"))
 
 
 @click.command("export")

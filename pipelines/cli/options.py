@@ -8,6 +8,9 @@ from typing import Any
 
 import click
 
+YEARS = range(1900, 3000)
+DAY = click.DateTime(["%Y-%m-%d"])
+
 study_argument = click.argument("study", type=click.Path(path_type=Path))
 
 

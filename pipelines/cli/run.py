@@ -7,6 +7,7 @@ import click
 
 from pipelines.cli.console import NO_PLAN, warn
 from pipelines.cli.options import solver_options, study_argument
+from pipelines.cli.start_up import import_pandera_alone
 
 
 @click.command()
@@ -15,14 +16,18 @@ from pipelines.cli.options import solver_options, study_argument
 @solver_options
 def run(study: Path, out: str, overrides: dict[str, Any]) -> None:
     """Solve a study's whole curve as one horizon."""
-    from assets.request import Request
+    import_pandera_alone()
+
+    from feederplan.operation.outcome import Monitor
     from feederplan.storage import read_summary
     from pipelines.cli import display
     from pipelines.cli.progress import watching
-    from pipelines.cli.runner import run_stages
+    from pipelines.cli.runner import lone_scenario
+    from pipelines.cli.whole_run import run_stages
 
     with watching() as watch:
-        result = run_stages(Request(study, out, overrides, watch, watch.stop))["ac_results"]
+        monitor = Monitor(listener=watch, stop=watch.stop, keeps_history=False)
+        result = run_stages(lone_scenario(study, out, overrides), monitor)
     for warning in result.summary["warnings"]:
         warn(warning)
     if not result.has_plan:

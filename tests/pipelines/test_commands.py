@@ -2,19 +2,13 @@ import json
 import subprocess
 import sys
 
-import dagster as dg
 import polars as pl
 import pytest
 
 import feederplan
-from assets.checks import schema_results
-from assets.request import Request
-from assets.stages import stage_assets
-from data_contracts.results import SCHEMAS, result_table
-from pipelines.cli.runner import materialize_quietly
 from pipelines.starters import example_names, examples_folder
 from tests.support.commands import command
-from tests.support.ring import SINGLE, TABLES, TOO_TIGHT, ring_study
+from tests.support.ring import TABLES, TOO_TIGHT, ring_study
 
 
 def test_run_prints_the_plan_with_names_as_they_are_and_no_noise(tmp_path):
@@ -101,21 +95,18 @@ def test_help_loads_no_heavy_library():
     assert ran.returncode == 0 and "evaluate" in ran.stdout
 
 
-@pytest.mark.parametrize("settings", [SINGLE, TOO_TIGHT])
-def test_the_ac_check_blocks_the_later_stages_of_a_scenario(tmp_path, settings):
-    ran = materialize_quietly(
-        stage_assets(dg.StaticPartitionsDefinition(["ring"])),
-        {"studies": Request(ring_study(tmp_path, settings))},
-        partition_key="ring",
-        raise_on_error=False,
+def test_check_loads_neither_dagster_nor_a_solver(tmp_path):
+    script = (
+        "import sys; from pipelines.cli import main; main(sys.argv[1:], standalone_mode=False);"
+        "print({'dagster', 'numba', 'scipy', 'pyomo', 'networkx'} & set(sys.modules))"
     )
-    failed = [check.check_name for check in ran.get_asset_check_evaluations() if not check.passed]
-    assert failed == ([] if settings == SINGLE else ["ac_feasible"])
-    made = ran.asset_materializations_for_node("kpis")
-    assert [m.metadata["switch_operations"].value for m in made] == ([] if failed else [2])
+    words = [sys.executable, "-c", script, "check", ring_study(tmp_path)]
+    assert subprocess.run(words, capture_output=True, text=True).stdout.endswith("set()\n")
 
 
-def test_a_schema_check_fails_on_a_repeated_row():
-    twice = result_table("switches", {"period": [0, 0], "branch": ["a", "a"], "closed": [True] * 2})
-    (outcome,) = schema_results({"switches": SCHEMAS["switches"]}, {"switches": twice})
-    assert not outcome.passed and "appears twice" in outcome.description
+@pytest.mark.parametrize("package", ["assets", "pipelines", "data_contracts"])
+def test_a_users_package_that_shadows_one_of_ours_is_named(tmp_path, package):
+    (tmp_path / f"{package}.py").write_text("")
+    words = [sys.executable, "-c", "import feederplan; feederplan.dagster_definitions()"]
+    ran = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert f"{package}.py shadows feederplan's own package '{package}'" in ran.stderr

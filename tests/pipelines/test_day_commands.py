@@ -1,4 +1,5 @@
 import errno
+import re
 import sys
 
 import pytest
@@ -7,6 +8,7 @@ from feederplan.operation.calendar import DAY, day_range
 from feederplan.results.result import Result
 from tests.support.commands import command
 from tests.support.servers import kill, running, wait_for
+from tests.support.site import ACTUALS, meter
 from tests.support.stamped import (
     DAYS,
     FIRST,
@@ -112,3 +114,30 @@ def test_an_annual_plan_hands_its_banks_to_a_backfill(tmp_path):
     assert (sited.exit_code, "checked in AC on 120" in sited.stdout) == (0, True)
     assert command(*backfill_words(study, tmp_path / "out"), "--banks-from", plans).exit_code == 0
     assert stored_day(tmp_path / "out", LAST)["investments"].height == 1
+
+
+def test_score_passes_over_days_that_are_not_metered_yet(tmp_path):
+    study, plans, out = (
+        write_study(tmp_path / "study", more=ACTUALS),
+        tmp_path / "p",
+        tmp_path / "s",
+    )
+    assert command("score", study, "--plans", plans, "--out", out).exit_code == 2
+    list(backfill(study, plans, DAYS[:3]))
+    meter(study.parent, DAYS[1])
+    assert command("score", study, "--plans", plans, "--out", plans).exit_code == 2
+    ran = command("score", study, "--plans", plans, "--out", out)
+    saving = sum(stored_day(plans, day).summary["as_given_saving"] for day in DAYS[:2])
+    assert ran.exit_code == 0
+    assert "2 days scored, 0 already current, 1 passed over, 0 failed" in ran.stdout
+    assert f"Saving promised: {saving:,.2f}\nSaving realised: {saving:,.2f}" in ran.stdout
+
+
+def test_a_folder_of_studies_is_planned_and_ranked_though_one_is_broken(tmp_path):
+    write_study(tmp_path / "fleet" / "broken").write_text('feeder = "nowhere"')
+    write_study(tmp_path / "fleet" / "even", loads=lambda moment: (0.5, 0.5))
+    write_study(tmp_path / "fleet" / "uneven", loads=lambda moment: (1, 0.2))
+    ran = command(*backfill_words(tmp_path / "fleet", tmp_path / "store", last=FIRST))
+    assert (ran.exit_code, "nowhere" in ran.stderr) == (2, True)
+    for output in (ran.stdout, command("rank", tmp_path / "store").stdout):
+        assert re.findall(r"(\d) +(\w*even)", output) == [("1", "uneven"), ("2", "even")]

@@ -1,15 +1,19 @@
 import shutil
-from datetime import UTC, date, datetime
+import time
+from datetime import date
 
 import dagster as dg
 import pytest
+from dagster._core.execution.backfill import PartitionBackfill
 
 from assets.partitions import SCENARIO_SET, day_key, range_tags
 from assets.plans import DAILY_PLAN
 from feederplan.operation.calendar import DAY
+from feederplan.operation.store import DayStore
 from feederplan.results.result import read_result
 from pipelines.definitions import build_definitions
 from pipelines.deployment import Deployment
+from tests.support.site import ACTUALS, Site, failed_checks, made, meter
 from tests.support.stamped import (
     DAYS,
     FIRST,
@@ -20,61 +24,6 @@ from tests.support.stamped import (
     write_curves,
     write_study,
 )
-
-SETTINGS = {"telemetry": {"enabled": False}}
-
-
-class Site:
-    """A deployment, with the daemon's part played by hand."""
-
-    def __init__(self, root, instance):
-        self.studies, self.store, self.instance = root / "studies", root / "store", instance
-        self.definitions = build_definitions(
-            Deployment(studies=self.studies, store=str(self.store), first_day=date(2023, 1, 1))
-        )
-        self._cursors = {}
-
-    def sense(self, name="changed_inputs"):
-        context = dg.build_sensor_context(
-            self.instance, self._cursors.get(name), definitions=self.definitions
-        )
-        tick = self.definitions.resolve_sensor_def(name).evaluate_tick(context)
-        self._cursors[name] = tick.cursor
-        for request in tick.dynamic_partitions_requests:
-            for key in request.partition_keys:
-                self.instance.delete_dynamic_partition(SCENARIO_SET, key)
-        return tick.run_requests
-
-    def tick(self, name, *moment):
-        context = dg.build_schedule_context(
-            self.instance,
-            datetime(*moment, tzinfo=UTC),
-            repository_def=self.definitions.get_repository_def(),
-        )
-        return self.definitions.resolve_schedule_def(name).evaluate_tick(context).run_requests
-
-    def run(self, job, **arguments):
-        quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-        return self.definitions.resolve_job_def(job).execute_in_process(
-            quiet, self.instance, raise_on_error=False, **arguments
-        )
-
-    def backfill(self, scenario, first=FIRST, last=LAST):
-        self.instance.add_dynamic_partitions(SCENARIO_SET, [scenario])
-        return self.run("daily", tags=range_tags(scenario, first, last))
-
-
-@pytest.fixture
-def site(tmp_path):
-    with dg.DagsterInstance.ephemeral(settings=SETTINGS) as instance:
-        yield Site(tmp_path, instance)
-
-
-@pytest.fixture
-def site_on_disk(tmp_path):
-    """Slower, but a schedule takes no instance that is only in memory."""
-    with dg.instance_for_test(SETTINGS) as instance:
-        yield Site(tmp_path, instance)
 
 
 def spans(requests):
@@ -108,7 +57,10 @@ def test_scenarios_come_and_go_with_their_files(site):
 
 def test_one_run_plans_a_range_and_only_its_bad_day_stays_unmaterialized(site):
     write_study(site.studies / "north", loads=except_on(DAYS[1], (4, 4), [9]))
-    assert not site.backfill("north").success
+    run = site.backfill("north")
+    (cause,) = [event.step_failure_data.error.message for event in run.get_step_failure_events()]
+    assert f"{DAYS[1]}|north" in cause and "the nearest attempt breaks" in cause
+    assert list(failed_checks(run)) == ["daily_plan:ac_feasible"]
     done = site.instance.get_materialized_partitions(DAILY_PLAN)
     assert done == {day_key("north", day) for day in DAYS if day != DAYS[1]}
     assert site.sense() == []
@@ -205,11 +157,75 @@ def test_new_days_are_rolled_up(site):
     assert site.sense("new_days") == []
     site.backfill("north")
     assert len(site.sense("new_days")) == 1
-    events = site.run("roll_up").get_asset_materialization_events()
-    rows = {
-        e.asset_key.path[0]: e.materialization.metadata["dagster/row_count"].value for e in events
-    }
-    assert rows == {"monthly_kpis": 2, "yearly_kpis": 1, "scenario_comparison": 0}
+    rows = {name: shown["dagster/row_count"] for name, shown in made(site.run("roll_up")).items()}
+    wanted = {"monthly_kpis": 2, "yearly_kpis": 1, "scenario_comparison": 0, "fleet_ranking": 1}
+    assert wanted.items() <= rows.items()
+
+
+def test_a_failed_replan_is_tried_again_and_then_waits(site, monkeypatch):
+    write_study(site.studies / "north")
+    site.backfill("north", last=FIRST)
+    write_study(site.studies / "north", switch_cost=1)
+    job, keys = site.definitions.resolve_job_def("daily"), set()
+    for _ in range(2):
+        (request,) = site.sense()
+        keys.add(request.run_key)
+        site.instance.report_run_failed(site.instance.create_run_for_job(job, tags=request.tags))
+    assert site.sense() == []
+    later = time.time() + 600
+    monkeypatch.setattr("pipelines.following.time.time", lambda: later)
+    assert len(keys | {site.sense()[0].run_key}) == 3
+
+
+def test_an_unexpected_error_in_one_scenario_loses_no_tick(site_on_disk, monkeypatch):
+    def days(store, real=DayStore.days):
+        return 1 / 0 if store.folder.name == "scenario=a" else real(store)
+
+    site = site_on_disk
+    write_study(site.studies / "a"), write_study(site.studies / "b")
+    monkeypatch.setattr(DayStore, "days", days)
+    assert spans(site.tick("plan_tomorrow", 2024, 2, 28, 15)) == [span("b", DAYS[2], DAYS[2])]
+    assert site.sense() == site.sense("new_actuals") == []
+
+
+def test_no_schedule_asks_for_a_time_before_the_first_day(site_on_disk, tmp_path):
+    site = Site(tmp_path, site_on_disk.instance, first_day=date(2025, 1, 1))
+    write_study(site.studies / "north", more=SITING)
+    write_study(site.studies / "south", date(2025, 5, 1), date(2025, 5, 1), more=SITING)
+    assert [r.partition_key for r in site.tick("site_banks", 2025, 1, 2, 3)] == ["south|2025"]
+    assert site.tick("plan_tomorrow", 2024, 2, 28, 15) == []
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_backfill_split_into_days_keeps_their_order(site, force):
+    write_study(site.studies / "north", topology="single", loads=lambda moment: (1, 0.2))
+    site.instance.add_dynamic_partitions(SCENARIO_SET, ["north"])
+    keys = [day_key("north", day) for day in DAYS[:2]]
+    graph = site.definitions.resolve_asset_graph()
+    site.instance.add_backfill(
+        PartitionBackfill.from_asset_partitions(
+            *("ours", graph, keys, [DAILY_PLAN], time.time(), {}, site.instance, False),
+            *(None, None, None),
+        )
+    )
+    for key in reversed(keys):
+        run = site.run(
+            "daily", {"force": force}, partition_key=key, tags={"dagster/backfill": "ours"}
+        )
+        assert made(run)["daily_plan"]["already_current"] == (key == keys[0])
+    assert_chained(site.store / "daily" / "scenario=north")
+
+
+def test_days_are_scored_once_they_are_metered(site):
+    write_study(site.studies / "north", more=ACTUALS)
+    site.backfill("north", last=DAYS[2])
+    assert site.sense("new_actuals") == []
+    meter(site.studies / "north", DAYS[1], except_on(DAYS[1], (4, 4), [9]))
+    (request,) = site.sense("new_actuals")
+    assert spans([request]) == [span("north", FIRST, DAYS[1])]
+    run = site.run("score", tags=request.tags)
+    assert run.success and list(failed_checks(run)) == ["daily_score:limits_held"]
+    assert site.sense("new_actuals") == [] and len(site.sense("new_scores")) == 1
 
 
 def test_a_mistyped_setting_is_named(monkeypatch):

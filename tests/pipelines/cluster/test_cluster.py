@@ -1,7 +1,8 @@
-"""Scenarios spread over two Celery workers, one of which dies, against a run on one machine."""
+"""Scenarios on two Celery workers, one of which is stopped and dies, against one machine."""
 
 import json
 import os
+import signal
 import sys
 import threading
 import time
@@ -92,10 +93,12 @@ def test_a_cluster_that_loses_a_worker_gives_what_one_machine_does(cluster, tmp_
     workers = {f"{n}@test": cluster.start(n, *WORKER, "-n", f"{n}@test") for n in ("one", "two")}
     victim, *others = SCENARIOS
 
-    # A step that outlasts the timeout, here by waiting for its folder, stays with its worker.
+    # A step that outlasts the timeout, here by waiting for its folder, stays with its worker,
+    # though that is shutting down.
     with DayStore(UPath(cluster.days_of(victim))).exclusive(FIRST, threading.Event()):
         runs = [cluster.launch(victim)]
         wait_for(lambda: cluster.workers_of(victim), "a worker to take the step", pause_s=0.5)
+        workers[cluster.workers_of(victim)[0]].send_signal(signal.SIGTERM)
         outlasted = time.monotonic() + 2 * TIMEOUT_S
         runs += map(cluster.launch, others)
         for name, study in studies.items():

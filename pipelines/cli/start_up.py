@@ -1,0 +1,35 @@
+"""What a command does before its imports, to start and to end sooner."""
+
+import atexit
+import gc
+import sys
+from typing import Any
+
+_ALLOCATIONS_A_COLLECTION = 100_000  # imports make many objects and little garbage
+
+
+def hasten() -> None:
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)  # or the interpreter searches them all for cycles as it exits
+
+
+def import_pandera_alone() -> None:
+    """Load pandera as it loads where only Polars is installed, which takes half the time."""
+    if "pandera" in sys.modules:
+        return
+    import polars as pl  # it notes, once, whether there is a pandas
+
+    sys.meta_path.insert(0, finder := _Hiding())
+    try:
+        import pandera.polars as pa
+
+        probe = pa.DataFrameSchema({"a": pa.Column(int, pa.Check.ge(0))})
+        probe.validate(pl.DataFrame({"a": [0]}))  # it looks for pandas again at its first check
+    finally:
+        sys.meta_path.remove(finder)
+
+
+class _Hiding:
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name in ("pandas", "hypothesis"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
