@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,9 +14,13 @@ from feederplan.building import Elements, build_problem
 from feederplan.building.start import begin_day
 from feederplan.building.state import State
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.devices.banks import Banks
 from opt_models.devices.siting import BankType, NewBank
+from opt_models.devices.taps import Taps
 from opt_models.problem import Problem
 from opt_models.problem.plan import install
+
+Stepped = TypeVar("Stepped", Banks, Taps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +60,10 @@ class Horizon:
     def starting_from(self, state: State) -> "Horizon":
         """The same periods after `state`, as far as the study lets each device stand there."""
         problem, elements = self.problem, self.elements
+        movable = problem.banks.switchable | problem.banks.follows
         fixed = {
             "closed": set(np.array(elements.branch.to_list(), object)[~problem.free]),
-            "steps_on": set(np.array(elements.bank.to_list(), object)[~problem.banks.switchable]),
+            "steps_on": set(np.array(elements.bank.to_list(), object)[~movable]),
         }
         return self.set_to(state.where(lambda column, name: name not in fixed.get(column, ())))
 
@@ -71,6 +77,10 @@ class Horizon:
             _updated(problem.taps.position + neutral, elements.tap, state.tap_pos) - neutral,
             _updated(problem.storage.start_kwh, elements.storage, state.energy_kwh),
         )
+        if np.ndim(problem.taps.unset):  # once a setting is known, the next one is an operation
+            banks = _now_set(started.banks, problem.banks.unset, elements.bank, state.steps_on)
+            taps = _now_set(started.taps, problem.taps.unset, elements.tap, state.tap_pos)
+            started = replace(started, banks=banks, taps=taps)
         return replace(self, problem=started)
 
     def with_warnings(self, warnings: list[Finding]) -> "Horizon":
@@ -122,7 +132,7 @@ def build_horizon(study: Study, rows: Ints | None = None, carried: State | None 
     """
     times = study.curves.periods["time"] if rows is None else study.curves.periods["time"][rows]
     if study.feeder.changes.is_empty() or times.has_nulls():
-        whole = undated_horizon(study).with_warnings(_unused_changes(study))
+        whole = undated_horizon(study)
         horizon = whole if rows is None else whole.take(rows)
         return horizon.starting_from(carried) if carried else horizon
     first, last = times[0].date(), times[-1].date()
@@ -153,17 +163,16 @@ def set_state(
     return replace(
         problem,
         network=replace(network, branches=replace(network.branches, closed=closed)),
-        banks=replace(banks, steps_on=np.minimum(steps_on, banks.steps)),
-        taps=replace(taps, position=np.clip(tap, taps.lowest, taps.highest)),
+        banks=replace(banks, steps_on=np.minimum(steps_on, banks.steps), unset=False),
+        taps=replace(taps, position=np.clip(tap, taps.lowest, taps.highest), unset=False),
         storage=replace(storage, start_kwh=energy_kwh.clip(0, storage.capacity_kwh)),
     )
 
 
-def _unused_changes(study: Study) -> list[Finding]:
-    if study.feeder.changes.is_empty():
-        return []
-    cause = "not applied: the periods have no dates, so the feeder is taken as its tables stand"
-    return [Finding(study.feeder.files["changes"], None, None, cause)]
+def _now_set(
+    devices: Stepped, unset: Flags | bool, ids: pl.Series, known: Mapping[str, int]
+) -> Stepped:
+    return replace(devices, unset=unset & np.array([name not in known for name in ids], bool))
 
 
 def _updated(values: np.ndarray, ids: pl.Series, by_id: Mapping[str, object]) -> np.ndarray:

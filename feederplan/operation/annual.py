@@ -13,9 +13,10 @@ from data_contracts.errors import Finding, InputError, Log, refusal
 from data_contracts.schemas import STATE_COLUMNS
 from data_contracts.settings import Annual
 from data_contracts.study import Study
-from data_contracts.study_file import with_line
+from data_contracts.study_file import with_lines
 from data_contracts.tables.files import shown
 from data_contracts.validation import check_study
+from data_contracts.validation.sequence import check_sequence
 from feederplan.api import solver_options
 from feederplan.building.horizon import Horizon, build_horizon, undated_horizon
 from feederplan.operation import format_1
@@ -25,12 +26,12 @@ from feederplan.operation.outcome import Monitor, Outcome, why_no_plan
 from feederplan.operation.scenarios import Scenario
 from feederplan.operation.store import read_intact, year_path
 from feederplan.operation.typical_days import typical_days
+from feederplan.operation.whole_year import on_every_period
 from feederplan.results.kpis import known
 from feederplan.results.provenance import digest_of, digest_of_parts, input_parts
 from feederplan.results.result import Result, check_out_folder
 from feederplan.results.tabulation import tabulate
 from opt_models.arrays import Floats, Ints
-from opt_models.operate import operate
 from opt_models.problem import Problem
 from opt_models.problem.reduction import reduce_periods
 from opt_models.solve import Options, Solution, solve
@@ -54,6 +55,8 @@ def plan_year(
         possible = _in_format_1(horizon, options) if stored.summary["format_version"] == 1 else ()
         if stored.summary["input_fingerprint"] in chain([digest], possible):
             return Outcome(str(year), "current", stored.summary)
+    if days and reduction.reduce_to == "levels" and reduction.count < horizon.problem.periods:
+        horizon = horizon.with_warnings(_undercounted(horizon.study))
     result = _site_and_check(horizon, days, reduction, options, monitor)
     result = result.with_summary(input_fingerprint=digest)
     if monitor.stop.is_set():
@@ -120,8 +123,19 @@ def _reduction(horizon: Horizon, days: list[Ints]) -> Annual:
             'use "days", within each of which it cycles'
         )
         finding = Finding(shown(study.path), None, "annual.reduce_to", cause)
-        raise InputError([with_line(finding, study.path)])
+        raise InputError(with_lines([finding], study.path))
     return settings.model_copy(update={"reduce_to": "days"})
+
+
+def _undercounted(study: Study) -> list[Finding]:
+    """A warning at each key that prices or limits operations, for a reduction to levels."""
+    log, levels = Log(), replace(study.curves, sequence=False)
+    check_sequence(shown(study.path), study.settings, study.feeder, levels, log)
+    cause = (
+        "banks are sited on load levels, which are no sequence, so operations are undercounted "
+        'there, though not in the year\'s figures; annual.reduce_to = "days" counts them'
+    )
+    return with_lines([replace(found, cause=cause) for found in log.warnings], study.path)
 
 
 def _site_and_check(
@@ -137,7 +151,7 @@ def _site_and_check(
         problem = reduced.take(rows, hours)
         sited = solve(problem, options, monitor.listener, monitor.stop)
         is_whole = reduced is year and len(rows) == year.periods
-        checked = sited if is_whole else _on_every_period(year, sited, options, monitor)
+        checked = sited if is_whole else on_every_period(year, days, sited, options, monitor.stop)
         broken = checked.evaluation.violations
         missed = ~np.isin(broken.period, rows)
         if not sited.evaluation.feasible or not missed.any() or rounds == _MOST_ROUNDS:
@@ -165,21 +179,6 @@ def _reduce(year: Problem, days: list[Ints], settings: Annual) -> tuple[Ints, Fl
     if year.topology != "per_period":  # one tree is switched to only once
         repeated = replace(repeated, switch_cost=year.operations.switch_cost)
     return rows, hours, in_days(replace(year, operations=repeated), days, restarts=True)
-
-
-def _on_every_period(
-    year: Problem, sited: Solution, options: Options, monitor: Monitor
-) -> Solution:
-    """It has no bound: neither the reduced problem nor one with given banks is a relaxation."""
-    ran = operate(year, sited.plan, replace(options, prove=False), monitor.stop)
-    return replace(
-        ran,
-        status="feasible" if ran.evaluation.feasible else "no_solution",
-        lower_bound=None,
-        gap=None,
-        alternatives=(),
-        timed_out=sited.timed_out or ran.timed_out,
-    )
 
 
 def _including(periods: Ints, rows: Ints, hours: Floats, own_hours: Floats) -> tuple[Ints, Floats]:

@@ -74,7 +74,7 @@ def stale_days(study: DailyStudy, store: DayStore, days: list[date]) -> dict[dat
 
     def record(day: date) -> tuple[Result, State] | None:
         result = store.read(day)
-        return result and (Result(result.summary, {}), result.end_state)
+        return None if result is None else (Result(result.summary, {}), result.end_state)
 
     covered = [day for day in days if day in study.calendar.rows]
     stored = read_each(record, sorted({*covered, *(day - DAY for day in covered)}))

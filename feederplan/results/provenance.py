@@ -27,9 +27,9 @@ from opt_models.solve import Options
 _PACKAGES = ("data_contracts", "opt_models", "feederplan")
 _LABELLED_IN_RESULTS = ("buses", "branches", "transformers")
 _BITS_KEPT = 40  # of 53: the last few of a converted unit may differ from one processor to another
-_READ_AS_VALUES: dict[str, Any] = {  # keys whose whole effect shows in the values hashed
+_READ_AS_VALUES: dict[str, Any] = {  # keys that have no effect but on values that are hashed
     **dict.fromkeys(("feeder", *FEEDER_SCHEMAS, "changes", "tables", "curves", "actuals"), True),
-    **dict.fromkeys(("solver", "daily", "annual", "siting"), True),
+    **dict.fromkeys(("solver", "daily", "annual", "siting", "currency"), True),
     "costs": {"loss_per_kwh"},
 }
 

@@ -57,6 +57,7 @@ def test_the_reduction_keeps_the_extremes_and_reports_its_error(tmp_path, reduce
     error = summary["reduced_cost"] / summary["total_cost"] - 1
     assert summary["reduction_cost_error"] == pytest.approx(error)
     assert 0 < abs(error) < 0.15
+    assert ("undercounted" in str(summary["warnings"])) == (reduce_to == "levels")
     assert annual(study, tmp_path / "out")[0].kind == "current"
 
 

@@ -103,3 +103,13 @@ def test_a_year_with_a_battery_is_reduced_to_days_and_never_to_levels(tmp_path):
     edit(study, "annual.count = 2", 'annual.reduce_to = "levels"')
     with pytest.raises(InputError, match=r"annual\.reduce_to: load levels are no sequence"):
         plan_year(scenario, read_study(scenario), 2025, Monitor())
+
+
+def test_a_years_peak_is_shaved_and_lower_ones_are_left_alone(tmp_path):
+    days = day_range(ONE, ONE + 8 * DAY)
+    study = with_battery(tmp_path, "annual.count = 2\ncosts.peak_per_kw = 5", [0.1] * 4, days)
+    edit(study.with_name("curves.csv"), f"{days[8]}T12:00,0.8", f"{days[8]}T12:00,1.3")
+    scenario = scenario_of(study, tmp_path / "out")
+    result = plan_year(scenario, read_study(scenario), 2025, Monitor()).result
+    assert result.kpis["peak_kw"] < result.kpis["baseline_peak_kw"] - 150
+    assert result["storage"]["p_kw"][:28].abs().max() < 20
