@@ -17,9 +17,10 @@ from opt_models.arrays import Floats, Ints
 _BELOW = ("#8fa9bd", "#e5c07b", "#e69a3c", "#cc6217", "#853008")  # away from 1 pu
 _ABOVE = ("#8fa9bd", "#b9a9db", "#9479c4", "#6d4aa3", "#44217a")
 _STEPS_PU = (0.002, 0.005, 0.01, 0.02)
-_UNKNOWN = "#b8c0c8"
+UNKNOWN = "#b8c0c8"
 _MOST_DOTS = 1200
 _MOST_LABELS = 150
+_MOST_STILL_LABELS = 15
 _HALF_WIDTH_COLUMNS = 30  # a deeper tree takes the page's whole width
 
 
@@ -81,6 +82,10 @@ def diagrams(result: Result, layout: Layout, views: dict[str, Snapshot]) -> Diag
     return Diagrams(panels, bands, symbols, bool(wide))
 
 
+def symbol_scale(buses: int) -> float:
+    return float(np.interp(buses, [40, 200, 1000, 5000], [1, 0.75, 0.6, 0.4]))
+
+
 def _height(rows: float) -> float:
     return min(max(50 + 46 * rows if rows < 7 else 250 + 17 * rows, 170), 600 + rows / 2, 900)
 
@@ -91,7 +96,9 @@ class _Panel:
         self.layout, self.bands, self.view = layout, bands, view
         self.index = {bus: i for i, bus in enumerate(self.buses["bus"])}
         self.changed = view.closed != self.branches["closed_before"].to_numpy()
-        self.scale = float(np.interp(self.buses.height, [40, 200, 1000, 5000], [1, 0.75, 0.6, 0.4]))
+        operated = result["operations"].filter(device="switch")["element"]
+        self.moves = self.branches["branch"].is_in(operated.implode()).to_numpy() | self.changed
+        self.scale = symbol_scale(self.buses.height)
 
     def traces(self) -> Iterator[Trace]:
         """From back to front."""
@@ -102,10 +109,12 @@ class _Panel:
 
     def _branches(self) -> Iterator[Trace]:
         view, width = self.view, 2.6 * self.scale
-        yield self._lines("tie", ~view.closed, style.BEFORE, width=self.scale, dash="3px,3px")
+        dashed = {"width": self.scale, "dash": "3px,3px"}
+        yield self._lines("still tie", ~view.closed & ~self.moves, style.RULE, **dashed)
+        yield self._lines("tie", ~view.closed & self.moves, style.BEFORE, **dashed)
         ends = np.array(self.layout.ends, int).reshape(-1, 2)
         band = self.bands.of(view.v_pu[ends].mean(1))
-        for k, colour in enumerate([*self.bands.colours, _UNKNOWN]):
+        for k, colour in enumerate([*self.bands.colours, UNKNOWN]):
             yield self._lines("line", view.closed & (band == k), colour, width=width)
         overloaded = self._faulty(self.branches["branch"], "branch")
         yield self._lines("overloaded", overloaded, style.ALERT, width=2 * width)
@@ -113,12 +122,12 @@ class _Panel:
     def _buses(self) -> Iterator[Trace]:
         at, v_pu, ids = self.layout.at, self.view.v_pu, self.buses["bus"]
         hover = [
-            _title("Bus", bus, name) + ("" if np.isnan(v) else f"<br>{v:.4f} pu")
+            title_of("Bus", bus, name) + ("" if np.isnan(v) else f"<br>{v:.4f} pu")
             for bus, name, v in zip(ids, self.buses["name"], v_pu, strict=True)
         ]
-        colours = np.array([*self.bands.colours, _UNKNOWN])[self.bands.of(v_pu)].tolist()
+        colours = np.array([*self.bands.colours, UNKNOWN])[self.bands.of(v_pu)].tolist()
         size = 8 * self.scale**2
-        dots = _markers("bus", at.tolist(), hover, color=colours, size=size, line={"width": 0})
+        dots = markers("bus", at.tolist(), hover, color=colours, size=size, line={"width": 0})
         if len(ids) > _MOST_DOTS:  # a line has no element for each point, and still has hovers
             dots |= {"mode": "lines", "line": {"width": 0}, "marker": {}}
         yield dots
@@ -127,67 +136,74 @@ class _Panel:
         faulty = self._faulty(ids, "bus")
         ring = {"symbol": "circle-open", "color": style.ALERT, "line": {"width": 1.2}}
         sizes = np.where(self.buses["source"], 18 * self.scale, size)[faulty] + 6 * self.scale
-        yield _markers("outside", at[faulty].tolist(), None, size=sizes.tolist(), **ring)
+        yield markers("outside", at[faulty].tolist(), None, size=sizes.tolist(), **ring)
         sources = self.buses["source"].arg_true().to_list()
         titles = [f"Source<br>{hover[bus]}" for bus in sources]
         block = {"symbol": "square", "color": style.INK, "size": 14 * self.scale}
-        yield _markers("source", at[sources].tolist(), titles, **block)
+        yield markers("source", at[sources].tolist(), titles, **block)
 
     def _devices(self) -> Iterator[Trace]:
-        """Banks hang below and left of their bus, and generators below and right."""
+        """Banks hang below and left of their bus, generators right, and batteries above."""
         banks, units = self.view.banks, self.view.generators
         for name, rows, kind, colour, symbol, angle in (
             ("generator", units, "generator", style.GENERATOR, "circle", -45),
+            ("battery", self.view.batteries, "storage", style.BATTERY, "square", 135),
             ("bank", banks.filter(~pl.col("new")), "bank", style.BANK, "square", 45),
             ("new bank", banks.filter("new"), "bank", style.PLAN, "square", 45),
         ):
             points = self.layout.at[[self.index[bus] for bus in rows["bus"]]].tolist()
-            hover = [_title(name.capitalize(), element) for element in rows[kind]]
+            hover = [title_of(name.capitalize(), element) for element in rows[kind]]
             crowd = rows.height > _MOST_LABELS / 5
             size = (6 if crowd else 11) * self.scale
             outline = {"width": 0 if crowd else 0.8, "color": style.INK}
             edge = {"size": size, "standoff": size + 2 * (not crowd), "line": outline}
-            yield _markers(name, points, hover, color=colour, symbol=symbol, angle=angle, **edge)
+            yield markers(name, points, hover, color=colour, symbol=symbol, angle=angle, **edge)
 
     def _switches(self) -> Iterator[Trace]:
         closed, changed, branches = self.view.closed, self.changed, self.branches
         geared = (branches["kind"] == "transformer").to_numpy() & closed & ~changed
         for name, shown, symbol, fill, edge, width in (
             ("transformer", geared, "circle-x", "white", style.INK, 1.2),
-            ("open", ~closed & ~changed, "square", "white", style.INK, 1.2),
+            ("still", ~closed & ~self.moves, "square", "white", style.FADED, 1.2),
+            ("open", ~closed & ~changed & self.moves, "square", "white", style.INK, 1.2),
             ("opened", ~closed & changed, "square", "white", style.PLAN, 2.4),
             ("closed", closed & changed, "square", style.PLAN, style.PLAN, 2.4),
         ):
-            rows = branches.filter(shown)
+            rows, state = branches.filter(shown), "stays open" if name == "still" else name
             points = [self.layout.marks[k] for k in np.flatnonzero(shown)]
             hover = [
-                _title("Branch", branch, title) + f"<br>{literal(a)} to {literal(b)}, {name}"
+                title_of("Branch", branch, title) + f"<br>{literal(a)} to {literal(b)}, {state}"
                 for branch, title, a, b in rows["branch", "name", "from_bus", "to_bus"].iter_rows()
             ]
             outline = {"color": edge, "width": width * self.scale}
-            yield _markers(
-                name, points, hover, symbol=symbol, color=fill, size=10 * self.scale, line=outline
-            )
-            if name != "transformer" and rows.height <= _MOST_LABELS / 3:
+            size = (8 if name == "still" else 10) * self.scale
+            yield markers(name, points, hover, symbol=symbol, color=fill, size=size, line=outline)
+            most = {"transformer": 0, "still": _MOST_STILL_LABELS}.get(name, _MOST_LABELS / 3)
+            if rows.height <= most:
                 font = {"size": 11, "color": edge, "weight": 600, "shadow": "auto"}
+                if name == "still":
+                    font = {"size": 10, "color": style.BEFORE}
                 yield _labels("switch label", points, rows["branch"], "bottom center", **font)
 
     def _faulty(self, ids: pl.Series, at: str) -> np.ndarray:
         return ids.is_in(self.view.faults.filter(at=at)["element"].implode()).to_numpy()
 
     def _lines(self, name: str, shown: np.ndarray, colour: str, **stroke: Any) -> Trace:
-        gap = (None, None)
-        points = [point for k in np.flatnonzero(shown) for point in (*self.layout.routes[k], gap)]
-        x, y = ([point[axis] for point in points] for axis in (0, 1))
-        return style.line(name, x, y, colour, **stroke) | {"hoverinfo": "skip"}
+        return lines(self.layout, name, shown, colour, **stroke)
 
 
-def _title(kind: str, element: str, name: str | None = None) -> str:
+def lines(layout: Layout, name: str, shown: np.ndarray, colour: str, **stroke: Any) -> Trace:
+    points = [point for k in np.flatnonzero(shown) for point in (*layout.routes[k], (None, None))]
+    x, y = ([point[axis] for point in points] for axis in (0, 1))
+    return style.line(name, x, y, colour, **stroke) | {"hoverinfo": "skip"}
+
+
+def title_of(kind: str, element: str, name: str | None = None) -> str:
     also = f" · {literal(name)}" if name and name != element else ""
     return f"<b>{kind} {literal(element)}</b>{also}"
 
 
-def _markers(name: str, points: Sequence[Point], hover: list[str] | None, **marker: Any) -> Trace:
+def markers(name: str, points: Sequence[Point], hover: list[str] | None, **marker: Any) -> Trace:
     x, y = ([point[axis] for point in points] for axis in (0, 1))
     hovering = {"hovertext": hover, "hoverinfo": "text"} if hover else {"hoverinfo": "skip"}
     drawn = {"type": "scatter", "mode": "markers", "marker": marker}
@@ -198,5 +214,5 @@ def _labels(name: str, points: Sequence[Point], ids: pl.Series, side: str, **fon
     """The page hides a label that would cover another. Unseen markers set the labels off."""
     text = {"text": [shortened(each, 12) for each in ids], "textposition": side, "textfont": font}
     clearance = 11 if side.endswith("center") else 1
-    unseen = _markers(name, points, None, size=clearance, opacity=0)
+    unseen = markers(name, points, None, size=clearance, opacity=0)
     return unseen | text | {"mode": "markers+text"}

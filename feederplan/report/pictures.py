@@ -56,7 +56,7 @@ def _line(axes: Axes, trace: Trace, dated: bool) -> None:
         marker="." if "marker" in trace else "",
         markersize=4,
         drawstyle="steps-post" if "shape" in stroke else "default",
-        label=trace["name"] if trace.get("showlegend", True) else None,
+        label=html.unescape(trace["name"]) if trace.get("showlegend", True) else None,
     )
     if dated:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
@@ -82,7 +82,7 @@ def _bars(axes: Axes, trace: Trace, place: int, count: int) -> None:
 
 def _label(axes: Axes, layout: dict[str, Any]) -> None:
     for side, settings in ((axes.xaxis, layout["xaxis"]), (axes.yaxis, layout["yaxis"])):
-        side.set_label_text(settings["title"]["text"])
+        side.set_label_text(html.unescape(settings["title"]["text"]))
         side.grid(settings.get("showgrid", True))
         if settings.get("rangemode") == "tozero":
             low, high = side.get_view_interval()

@@ -8,7 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from feederplan.report import style
-from feederplan.results.wording import counted, figure
+from feederplan.results.steps import money
+from feederplan.results.wording import STEADY_STATE_ONLY, counted, figure
 
 
 def render(template: str, summary: dict[str, Any], **context: Any) -> bytes:
@@ -34,8 +35,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"figure": figure, "counted": counted}
-    environment.globals |= {"style": style, "plotly_js": _plotly_js}
+    environment.filters |= {"figure": figure, "counted": counted, "money": money}
+    environment.globals |= {"style": style, "plotly_js": _plotly_js, "caveat": STEADY_STATE_ONLY}
     return environment
 
 

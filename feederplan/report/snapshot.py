@@ -18,6 +18,7 @@ class Snapshot:
     v_pu: Floats
     banks: pl.DataFrame
     generators: pl.DataFrame
+    batteries: pl.DataFrame
     faults: pl.DataFrame
 
 
@@ -28,20 +29,23 @@ def has_figures(result: Result) -> bool:
 
 def telling_period(result: Result) -> tuple[int, str]:
     """The period to draw, and why."""
-    broken = result["violations"].filter(plan="baseline" if result.has_plan else "plan")
+    broken = result["violations"].filter(plan="plan")
+    is_mended = result.has_plan and broken.is_empty()
+    if is_mended:
+        broken = result["violations"].filter(plan="baseline")
     if broken.height:
         by_period = broken.group_by("period").agg(pl.col("excess").sum()).sort("period")
         worst = by_period["period"][by_period["excess"].arg_max() or 0]
-        return worst, "the period furthest outside limits" + result.has_plan * " before the plan"
+        return worst, "the period furthest outside limits" + is_mended * " before the plan"
     heaviest = result["periods"]["baseline_loss_kw"].arg_max()
     return heaviest or 0, "the period of highest losses"
 
 
 def snapshots(result: Result, period: int) -> dict[str, Snapshot]:
     """By title. With no plan there is only the network as it stands, with the attempt's faults."""
-    banks, units, voltages, switches, broken = (
+    banks, units, batteries, voltages, switches, broken = (
         result[table].filter(period=period)
-        for table in ("banks", "dispatch", "voltages", "switches", "violations")
+        for table in ("banks", "dispatch", "storage", "voltages", "switches", "violations")
     )
     places = {kind: "bus" if at == "source" else at for kind, at in KINDS.items()}
     broken = broken.with_columns(at=pl.col("kind").replace_strict(places, return_dtype=pl.String))
@@ -50,11 +54,18 @@ def snapshots(result: Result, period: int) -> dict[str, Snapshot]:
     of_plan = broken.filter(plan="plan")
     if not has_figures(result):
         unknown = np.full(result["network_buses"].height, np.nan)
-        return {"As it stands": Snapshot(given, unknown, banks, units, of_plan)}
-    before, after = (voltages[name].to_numpy() for name in ("baseline_v_pu", "v_pu"))
+        return {"As it stands": Snapshot(given, unknown, banks, units, batteries, of_plan)}
+    before, after = (_by_bus(result, voltages, name) for name in ("baseline_v_pu", "v_pu"))
+    standing, of_baseline = banks.filter(~pl.col("new")), broken.filter(plan="baseline")
     return {
-        "Before": Snapshot(
-            given, before, banks.filter(~pl.col("new")), units, broken.filter(plan="baseline")
-        ),
-        "After": Snapshot(switches["closed"].to_numpy(), after, banks, units, of_plan),
+        "Before": Snapshot(given, before, standing, units, batteries, of_baseline),
+        "After": Snapshot(switches["closed"].to_numpy(), after, banks, units, batteries, of_plan),
     }
+
+
+def _by_bus(result: Result, voltages: pl.DataFrame, column: str) -> Floats:
+    """Of a bus's phases, the one furthest from 1 pu."""
+    v_pu = pl.col(column).drop_nulls()
+    furthest = voltages.group_by("bus").agg(v_pu.sort_by((v_pu - 1).abs()).last())
+    buses = result["network_buses"].select("bus")
+    return buses.join(furthest, on="bus", how="left", maintain_order="left")[column].to_numpy()

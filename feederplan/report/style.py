@@ -14,9 +14,12 @@ PLAN = "#0b63a8"
 PALE = "#eef2f6"
 BANK = "#0f8a7e"
 GENERATOR = "#e3b505"
+BATTERY = "#d9661f"
+FADED = "#d5dbe1"
 TAP = "#7b5ea7"
 ALERT = "#b3261e"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+SERIES = (PLAN, BATTERY, BANK, TAP, GENERATOR, INK)
 
 # What every chart compares: a name, the prefix of its columns, and its colour.
 SIDES = (("Before", "baseline_", BEFORE), ("After", "", PLAN))
@@ -30,6 +33,10 @@ def literal(text: str) -> str:
 def shortened(text: str, most: int = 18) -> str:
     """A literal label that leaves room for its neighbours."""
     return literal(text if len(text) <= most else text[: most - 1] + "…")
+
+
+def in_money(title: str, currency: str | None) -> str:
+    return f"{title}, {literal(currency)}" if currency else title
 
 
 def axis(title: str = "", **settings: Any) -> dict[str, Any]:

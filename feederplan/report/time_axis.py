@@ -1,5 +1,6 @@
 """A result's periods along an axis, gathered into days or blocks where they are too many to see."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -11,6 +12,8 @@ from feederplan.report import style
 
 _MOST_COLUMNS = 800
 _MOST_TICKS = 8
+_MOST_DOTS = 60
+_DAY_MS = 86_400_000
 _STAMP = "%Y-%m-%d %H:%M:%S"
 
 
@@ -36,7 +39,7 @@ class TimeAxis:
         return style.line(name, self.edges, [*y, y[-1]], colour, shape="hv", **width | stroke)
 
 
-def time_axis(periods: pl.DataFrame) -> TimeAxis:
+def time_axis(periods: pl.DataFrame, title: str = "Period") -> TimeAxis:
     timed = periods["time"].null_count() == 0
     column, gathered = periods["period"], None
     if timed:  # Plotly has no time zones, so the axis is the wall clock, held in a repeated hour
@@ -59,6 +62,26 @@ def time_axis(periods: pl.DataFrame) -> TimeAxis:
         edges, labels = (np.arange(len(names) + 1) - 0.5).tolist(), list(map(style.literal, names))
         ticks = list(range(0, len(names), -(-len(names) // _MOST_TICKS)))
         text = [style.shortened(names[tick], 12) for tick in ticks]
-        axis = style.axis("Period", tickvals=ticks, ticktext=text, range=[edges[0], edges[-1]])
+        axis = style.axis(title, tickvals=ticks, ticktext=text, range=[edges[0], edges[-1]])
     shown = {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": style.BEFORE}
     return TimeAxis(column, edges, labels, axis | shown, gathered)
+
+
+def day_axis(dates: pl.Series) -> dict[str, Any]:
+    """From the first of some days to the last, with no tick inside a day."""
+    ends = [f"{dates[0] - timedelta(days=1)} 12:00", f"{dates[-1]} 12:00"]
+    daily = {"dtick": _DAY_MS} if (dates[-1] - dates[0]).days < _MOST_TICKS else {}
+    shown = {"showgrid": False, "showline": True, "hoverformat": "%a %d %b %Y"}
+    return style.axis(type="date", range=ends, **shown, **daily)
+
+
+def by_day(days: pl.DataFrame, lines: Iterable[tuple[str, pl.Expr, str]]) -> list[style.Trace]:
+    """A line for each name, figure and colour. A day that is not stored breaks it."""
+    days = days.upsample("date", every="1d")
+    x = days["date"].cast(pl.String).to_list()
+    dots = {"mode": "lines+markers"} if days.height < _MOST_DOTS else {}
+    return [
+        style.line(name, x, days.select(value.round(2)).to_series().to_list(), colour, width=1.6)
+        | dots
+        for name, value, colour in lines
+    ]

@@ -11,10 +11,11 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from feederplan.results.result import Result
+from feederplan.results.steps import is_over_levels, level_settings
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 
-_PLAN_TABLES = ("switching_order", "investments", "periods", "banks", "taps", "dispatch")
+_PLAN_TABLES = ("switching_order", "investments", "periods", "banks", "taps", "dispatch", "storage")
 _OTHER_TABLES = ("alternatives", "violations")
 _MOST_WIDTH = 60
 
@@ -22,12 +23,22 @@ _MOST_WIDTH = 60
 def plan_sheets(result: Result) -> dict[str, pl.DataFrame]:
     """The KPIs and decisions. Of switches, only the open ones: the rest are closed."""
     opened = result["switches"].filter(~pl.col("closed")).drop("closed")
+    summary, warnings = result.summary, pl.Series("warning", result.summary["warnings"], pl.String)
+    scored = {name: summary[name] for name in ("planned_cost", "hindsight_cost") if name in summary}
+    figures = {"currency": summary.get("currency"), **scored}
     return {
-        "kpis": result["kpis"],
+        "kpis": result["kpis"].with_columns(**{k: pl.lit(v) for k, v in figures.items()}),
+        **({"levels": _levels(result)} if is_over_levels(result) else {}),
         **{name: result[name] for name in _PLAN_TABLES},
         "open_switches": opened,
         **{name: result[name] for name in _OTHER_TABLES},
+        "warnings": warnings.to_frame(),
     }
+
+
+def _levels(result: Result) -> pl.DataFrame:
+    names = result["periods"].select("period", level="name")
+    return names.join(level_settings(result), on="period", maintain_order="left_right")
 
 
 def workbook(sheets: Mapping[str, pl.DataFrame]) -> bytes:

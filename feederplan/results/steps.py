@@ -1,4 +1,4 @@
-"""A plan as lines of plain text, for the terminal and for Dagster's UI."""
+"""A plan as lines of plain text, for the terminal, the report and Dagster's UI."""
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby
@@ -36,62 +36,83 @@ def plan_lines(result: Result) -> list[str]:
         f"{purchase(bank)}, {money(bank['annual_cost'], result.summary)} a year"
         for bank in result.purchases.to_dicts()
     ]
-    in_sequence = result.summary.get("sequence") is not False or result["periods"].height == 1
-    operated = _chronology(result) if in_sequence else _levels(result)
-    return [*bought, *operated, *set_points(result), *_batteries(result)]
+    return [*bought, *operating_lines(result), *set_points(result), *battery_lines(result)]
 
 
-def _chronology(result: Result) -> Iterator[str]:
-    """Each period's steps, in the order that was checked."""
+def is_over_levels(result: Result) -> bool:
+    """Whether its periods follow no order. A result in format 1 shows that by their length."""
+    periods, sequence = result["periods"], result.summary.get("sequence")
+    if sequence is None:
+        sequence = not periods["time"].has_nulls() or (periods["hours"] <= 24).all()
+    return periods.height > 1 and not sequence
+
+
+def operating_lines(result: Result, most_steps: int = _MOST_STEPS) -> Iterator[str]:
+    """Each period's steps in the order that was checked; or the settings of each load level."""
+    if is_over_levels(result):
+        yield from _levels(result, most_steps)
+        return
     for period, steps in groupby(result["switching_order"].to_dicts(), lambda step: step["period"]):
         when = f"{period_label(result, period)}: " if result["periods"].height > 1 else ""
-        yield when + _in_order(list(steps))
+        yield when + _in_order(list(steps), most_steps)
 
 
-def _in_order(steps: list[dict[str, Any]]) -> str:
+def level_settings(result: Result) -> pl.DataFrame:
+    """The `setting` in each `period` of each `device` and `element` that does not hold one."""
+    parts = [
+        result[table].select(
+            "period", device=pl.lit(device), element=element, setting=pl.col(column).cast(pl.Int64)
+        )
+        for table, device, element, column in (
+            ("switches", "switch", "branch", "closed"),
+            ("banks", "bank", "bank", "steps_on"),
+            ("taps", "tap", "transformer", "tap_pos"),
+        )
+    ]
+    return pl.concat(parts).filter(pl.col("setting").n_unique().over("device", "element") > 1)
+
+
+def _in_order(steps: list[dict[str, Any]], most: int) -> str:
+    """It is never cut short between the step that makes a loop and the one that opens it."""
     words = [
         f"{step['action']} {step['element']}"
         if step["device"] == "switch"
         else f"{step['element']} to {_SETTING[step['device']]} {step['after']}"
         for step in steps
     ]
-    if len(words) > _MOST_STEPS + 1:
-        words[_MOST_STEPS:] = [f"and {len(words) - _MOST_STEPS:,} more steps"]
+    if len(words) > most + 1:
+        most -= bool(steps[most - 1]["makes_loop"])
+        words[most:] = [f"and {len(words) - most:,} more steps"]
     return "; ".join(words)
 
 
-def _levels(result: Result) -> Iterator[str]:
-    """Load levels follow no order: the steps that serve them all, then the settings of each."""
-    ties = _varying(result["switches"], "branch", "closed")
-    banks = _varying(result["banks"], "bank", "steps_on")
-    taps = _varying(result["taps"], "transformer", "tap_pos")
-    varying = {"switch": set(ties["branch"]), "bank": set(banks["bank"])}
-    varying["tap"] = set(taps["transformer"])
+def _levels(result: Result, most_steps: int) -> Iterator[str]:
+    """The steps that serve all levels, then the settings of each."""
+    settings = level_settings(result)
+    varying = set(settings["device", "element"].rows())
     once = [
         step
         for step in result["switching_order"].filter(period=0).to_dicts()
-        if step["element"] not in varying[step["device"]]
+        if (step["device"], step["element"]) not in varying
         or step["device"] == "switch"  # an order is only checked with all its switches
     ]
     if once:
-        lead = f"To reach level {period_label(result, 0)}" if ties.height else "For all levels"
-        yield f"{lead}: {_in_order(once)}"
-    for period in range(result["periods"].height):
-        opened = ties.filter(period=period, closed=False)["branch"]
-        settings = [f"{listed(opened, _MOST_STEPS)} open"] if len(opened) else []
-        for bank, steps in banks.filter(period=period)["bank", "steps_on"].rows():
-            settings.append(f"{bank} at step {steps}")
-        for transformer, tap in taps.filter(period=period)["transformer", "tap_pos"].rows():
-            settings.append(f"{transformer} at tap {tap}")
-        if settings:
-            yield f"At level {period_label(result, period)}: {'; '.join(settings)}"
+        is_shared = "switch" not in settings["device"]
+        lead = "For all levels" if is_shared else f"To reach level {period_label(result, 0)}"
+        yield f"{lead}: {_in_order(once, most_steps)}"
+    for (period,), level in settings.sort("period", maintain_order=True).group_by(
+        "period", maintain_order=True
+    ):
+        opened = level.filter(device="switch", setting=0)["element"]
+        words = [f"{listed(opened, most_steps)} open"] if len(opened) else []
+        others = level.filter(pl.col("device") != "switch").drop("period")
+        words += [f"{name} at {_SETTING[device]} {at}" for device, name, at in others.rows()]
+        if len(words) > most_steps + 1:
+            words[most_steps:] = [f"and {len(words) - most_steps:,} more"]
+        yield f"At level {period_label(result, period)}: {'; '.join(words)}"
 
 
-def _varying(table: pl.DataFrame, element: str, setting: str) -> pl.DataFrame:
-    return table.filter(pl.col(setting).n_unique().over(element) > 1)
-
-
-def _batteries(result: Result) -> Iterator[str]:
+def battery_lines(result: Result) -> Iterator[str]:
     kw, hours = pl.col("p_kw"), pl.col("hours")
     cycles = (
         result["storage"]

@@ -16,6 +16,11 @@ MEASURES = (
     ("Highest loading, %", "max_loading_percent", ".1f"),
     ("Violations", "violations", ","),
 )
+DRAWN = (("Energy drawn, kWh", "source_energy_kwh", ",.1f"), ("Peak drawn, kW", "peak_kw", ",.1f"))
+PENALISED = ("Limits passed at a price", "penalised_violations", ",")
+STEADY_STATE_ONLY = (
+    "The checks are of the steady state: fault levels, protection and synchronism are not checked."
+)
 
 
 def figure(value: Any, form: str = ",.2f") -> str:
@@ -39,16 +44,6 @@ def purchase(bank: dict[str, Any]) -> str:
     return f"Buy {bank['bank']} for bus {bank['bus']}: {steps}{bank['step_kvar']:,g} kvar, {kind}"
 
 
-def switchings(result: Result, period: int, most_ids: int) -> list[str]:
-    """What closes and what opens at the start of a period."""
-    moves = result["operations"].filter(period=period, device="switch")
-    return [
-        f"{verb} {listed(ids, most_ids)}"
-        for verb, closed in (("close", 1), ("open", 0))
-        if len(ids := moves.filter(after=closed)["element"])
-    ]
-
-
 def set_points(result: Result) -> Iterator[str]:
     def span(values: pl.Series) -> str:
         return " to ".join(dict.fromkeys(f"{round(v):,}" for v in values.sort()[[0, -1]]))
@@ -56,6 +51,11 @@ def set_points(result: Result) -> Iterator[str]:
     chosen = result["dispatch"].filter("dispatchable")
     for (unit,), rows in chosen.group_by("generator", maintain_order=True):
         yield f"Run {unit} at {span(rows['p_kw'])} kW and {span(rows['q_kvar'])} kvar"
+
+
+def unsupplied_at_start(result: Result) -> pl.Series:
+    cut_off = result["violations"].filter(plan="baseline", kind="no_supply")
+    return cut_off["element"].unique(maintain_order=True)
 
 
 def cautions(result: Result) -> Iterator[str]:

@@ -1,7 +1,7 @@
 const CONFIG = { displayModeBar: false, typesetMath: false, showTips: false, doubleClick: "reset" };
 
 const overlap = (a, b) =>
-  a.left < b.right && b.left < a.right && a.top + 2 < b.bottom && b.top + 2 < a.bottom;
+  a.left - 2 < b.right && b.left - 2 < a.right && a.top + 1 < b.bottom && b.top + 1 < a.bottom;
 const within = (a, b) => a.left >= b.left && a.right <= b.right && a.top >= b.top && a.bottom <= b.bottom;
 
 // A switch's label goes on the first side of it that is free. A label that would still cover a
@@ -14,11 +14,11 @@ function placeLabels(chart) {
   const switchLabels = nodes(/^switch label$/, ".textpoint text").reverse();
   const labels = [...switchLabels, ...nodes(/^bus label$/, ".textpoint text")];
   labels.forEach((label) => (label.style.translate = ""));
-  const taken = nodes(/^(source|transformer|open|opened|closed|bank|new bank)$/, ".point").map(box);
+  const taken = nodes(/^(source|transformer|open|opened|closed|bank|new bank|battery|generator)$/, ".point").map(box);
   const frame = box(chart.querySelector(".nsewdrag"));
   labels.map(box).forEach(({ x, y, width, height }, k) => {
     const [across, up] = [width / 2 + 9, height / 2 + 8];
-    const sides = [[0, 0], [0, -2 * up], [across, -up], [-across, -up]];
+    const sides = [[0, 0], [0, -2 * up], [across, -up], [-across, -up], [across, 0], [-across, 0], [across, -2 * up], [-across, -2 * up]];
     const places = (k < switchLabels.length ? sides : [[0, 0]]).map(([dx, dy]) => new DOMRect(x + dx, y + dy, width, height));
     const free = places.find((place) => within(place, frame) && !taken.some((other) => overlap(place, other)));
     labels[k].style.visibility = free ? "" : "hidden";
@@ -30,7 +30,7 @@ function placeLabels(chart) {
 
 function zoomTogether(chart, diagrams) {
   chart.on("plotly_relayout", (change) => {
-    if (chart.following || !Object.keys(change).some((key) => key.includes("range"))) return;
+    if (chart.following || "shapes" in change || !Object.keys(change).some((key) => key.includes("range"))) return;
     const { xaxis, yaxis } = chart.layout;
     for (const other of diagrams.filter((each) => each !== chart)) {
       other.following = true;
@@ -58,6 +58,7 @@ async function draw() {
     }
     await new Promise((resume) => setTimeout(resume));
   }
+  connectFinder(diagrams);
   // Paper is narrower than the window, and no resize is observed before it is printed.
   for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
     addEventListener(event, () => {

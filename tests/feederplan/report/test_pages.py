@@ -27,9 +27,10 @@ def test_the_answer_comes_first_and_the_charts_show_the_result(visit, hostile, t
         saving, work, sureness = page.locator(".answer > div").all_inner_texts()
         assert f"Saves {hostile.kpis['saving_percent']:.1f}%" in saving
         assert f"{hostile.kpis['saving']:,.2f} a year" in saving
-        assert f"{hostile['operations'].height} operations" in work
+        assert "protection and synchronism are not checked" in work
+        assert "The energy drawn falls" in saving
         assert "not proven best" in sureness
-        assert page.locator(".chart").count() == page.locator(".js-plotly-plot").count() == 7
+        assert page.locator(".chart").count() == page.locator(".js-plotly-plot").count() == 10
         periods = hostile["periods"]
         assert trace(page, "Losses over time", "After")["y"] == periods["loss_kw"].to_list()
         lowest = min(v for v in trace(page, "Voltage by bus", "Before")["y"] if v)
@@ -53,13 +54,16 @@ def test_hostile_names_stay_text_in_the_page_its_charts_and_the_sheet(visit, hos
             " curveNumber: chart.data.findIndex((t) => t.name === 'generator')}])"
         )
         assert diagram.locator(".hovertext").text_content() == f"Generator {names.GENERATOR}"
+        page.get_by_role("searchbox").fill(names.BUS[1:])
+        assert f"Bus {names.BUS}" in page.locator(".found button").first.inner_text()
         assert page.locator("img, u, svg a").count() == 0
         sheet = page.locator("main a").get_attribute("href")
     with visit(tmp_path / sheet) as page:
         steps = page.locator(".order tbody tr:not(.when, .remark)").all_inner_texts()
-        for row, element in zip(steps, hostile["switching_order"]["element"], strict=True):
+        first = hostile["switching_order"].filter(period=0)
+        for row, element in zip(steps, first["element"], strict=True):
             assert element in row
-        assert f"Open before step 1: {names.TIE}" in page.locator("main").inner_text()
+        assert f"stands open: {names.TIE}" in page.locator(".state").first.inner_text()
         assert page.locator("img, script").count() == 0
 
 
@@ -68,6 +72,7 @@ def test_a_result_with_no_plan_says_what_fails_and_orders_nothing(visit, tmp_pat
     with visit(report(result, tmp_path)) as page:
         text = page.locator("main").inner_text()
         assert "No plan exists" in text and "vmin_pu = 0.995): bus b" in text
+        assert "add [penalties] with voltage" in text
         assert "Saves" not in text and "Switching order" not in text
         broken = result["violations"].filter(plan="plan")
         assert len(trace(page, "diagram", "outside")["x"]) == broken.height
@@ -115,6 +120,11 @@ def test_a_large_feeder_keeps_its_extremes_and_no_two_buses_share_a_place(visit,
         assert "Change nothing" in page.locator(".answer").inner_text()
         drawn = trace(page, "diagram: After", "bus")
         assert len(set(zip(drawn["x"], drawn["y"], strict=True))) == 1500
+        page.get_by_role("searchbox").fill("1234")
+        chart = page.get_by_role("img", name="diagram: After")
+        ring, across = chart.evaluate("(c) => [c.layout.shapes[0], c.layout.xaxis.range]")
+        assert (ring["xanchor"], ring["yanchor"]) == (drawn["x"][1234], drawn["y"][1234])
+        assert across[0] < ring["xanchor"] < across[1] < across[0] + max(drawn["x"]) / 2
         v_pu = trace(page, "Voltage by bus", "After")["y"]
         assert (v_pu[0], v_pu[-1]) == (round(result.kpis["vmin_pu"], 4), 1)
 
