@@ -3,7 +3,6 @@
 import html
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 import pytest
@@ -18,6 +17,7 @@ from feederplan.report.plan_pages import key_charts, report_page, sheet_page
 from feederplan.report.scores import scores_view
 from feederplan.results.steps import operating_lines
 from tests.feederplan.operation.test_scoring import Site
+from tests.support.ring import FORMAT_1
 from tests.support.stamped import JUNE, edit, write_feeder_of_five, write_quarters
 
 
@@ -123,7 +123,7 @@ def test_no_state_reads_as_an_order_and_a_start_without_supply_is_told(tmp_path)
 
 
 def test_a_result_in_format_1_gets_its_pages():
-    result = feederplan.read_result(Path(__file__).parents[1] / "format_1")
+    result = feederplan.read_result(FORMAT_1)
     before = costs(result)["data"][0]["x"]
     assert sum(before) == pytest.approx(result.kpis["baseline_cost"])
     assert "Saves" in text(report_page(result))

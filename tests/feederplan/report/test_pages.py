@@ -30,7 +30,7 @@ def test_the_answer_comes_first_and_the_charts_show_the_result(visit, hostile, t
         assert "protection and synchronism are not checked" in work
         assert "The energy drawn falls" in saving
         assert "not proven best" in sureness
-        assert page.locator(".chart").count() == page.locator(".js-plotly-plot").count() == 10
+        assert page.locator(".chart").count() == page.locator(".js-plotly-plot").count() == 9
         periods = hostile["periods"]
         assert trace(page, "Losses over time", "After")["y"] == periods["loss_kw"].to_list()
         lowest = min(v for v in trace(page, "Voltage by bus", "Before")["y"] if v)
