@@ -2,20 +2,20 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from data_contracts.errors import InputError, refusal
-from data_contracts.results import SCHEMAS
+from data_contracts.results import SCHEMAS, result_table
 from data_contracts.study import Study
 from feederplan.analysis.replay import checked, read_plan, start_state
-from feederplan.building.horizon import Horizon
 from feederplan.building.start import begin_day
+from feederplan.building.state import State
 from feederplan.operation.actuals import Actuals, NotMeteredError, carried_out, load_actuals
 from feederplan.operation.annual_banks import banks_share, charge_banks
 from feederplan.operation.daily import day_options
@@ -29,24 +29,17 @@ from feederplan.results.provenance import digest_of_parts, input_parts
 from feederplan.results.result import Result, parquet_files
 from feederplan.results.tabulation import tabulate
 from feederplan.storage import publish, read_summary
-from opt_models.problem.plan import Plan
 from opt_models.solve import Options, solve
 
+_NO_BANKS = result_table("investments")
 _PLAN_TABLES = tuple(name for name in SCHEMAS if name not in ("voltages", "flows", "violations"))
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """All that decides a day's score: the stored plan, and the day as it happened."""
+class _Due(NamedTuple):
+    """A day to score, and what to record of its inputs."""
 
-    stored: Result
-    is_superseded: bool
-    plan: Plan
-    horizon: Horizon
-    investments: pl.DataFrame
     fingerprint: str
     digests: dict[str, str]
-    notes: list[str]
 
 
 def score_days(
@@ -87,13 +80,9 @@ def days_to_score(
         return {}
     scorer = _Scorer.of(scenario, study, plans, scores)
     metered = [day for day in plans.days() if scorer.actuals.reach(day)]
-    stored, due = read_each(scorer.stored_plans, metered), {}
-    scored = read_each(partial(scores.read, tables=()), metered)
-    for day in metered:
-        trial = scorer.prepare(day, stored[day])
-        if isinstance(trial, _Trial) and _standing(day, trial, scored.get(day)) is None:
-            due[day] = trial.fingerprint
-    return due
+    stored = read_each(scorer.look_up, metered)
+    found = {day: scorer.assess(day, *stored[day]) for day in metered}
+    return {day: due.fingerprint for day, due in found.items() if isinstance(due, _Due)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,76 +99,89 @@ class _Scorer:
         return cls(actuals, FeederHistory(actuals.study), options, plans, scores)
 
     def score(self, day: date, stop: threading.Event, force: bool) -> Outcome:
-        trial = self.prepare(day, self.stored_plans(day))
-        if isinstance(trial, Outcome):
-            return trial
-        if not force and (standing := _standing(day, trial, self.scores.read(day, ()))):
-            return standing
-        result = _scored(trial, self.options, stop)
-        return Outcome(str(day), "planned", result.summary, result=result)
+        """Of the first stored plan that fits the day's feeder."""
+        plans, scored = self.look_up(day)
+        due = self.assess(day, plans, None if force else scored)
+        if isinstance(due, Outcome):
+            return due
+        faults: tuple[str, ...] = ()
+        for stored in self._stored_plans(day, _PLAN_TABLES):
+            try:
+                result = self._carry_out(day, stored, stop)
+            except InputError as error:
+                faults = tuple(map(str, error.findings))
+                continue
+            result = result.with_summary(
+                input_fingerprint=due.fingerprint, input_digests=due.digests
+            )
+            return Outcome(str(day), "planned", result.summary, result=result)
+        return Outcome(str(day), "bad_input", problems=faults or ("its plan cannot be read",))
 
-    def stored_plans(self, day: date) -> list[Result]:
+    def look_up(self, day: date) -> tuple[list[Result], Result | None]:
+        """As little of a day's plans and score as `assess` needs."""
+        return self._stored_plans(day, ["periods"]), self.scores.read(day, ())
+
+    def assess(self, day: date, plans: list[Result], scored: Result | None) -> _Due | Outcome:
+        """The day's outcome, unless it has to be scored."""
+        key = str(day)
+        if not plans:
+            return Outcome(key, "waiting", problems=("there is no plan to score",))
+        if faults := self.history.faults_on(day):
+            return Outcome(key, "bad_input", problems=tuple(faults))
+        try:
+            metered, _ = self.actuals.over(self.history.on(day, _NO_BANKS)[0], plans[0]["periods"])
+        except NotMeteredError as reason:
+            return Outcome(key, "waiting", problems=(str(reason),))
+        except InputError as error:
+            return Outcome(key, "bad_input", problems=tuple(map(str, error.findings)))
+        promises = {plan.summary["input_fingerprint"]: plan.summary["total_cost"] for plan in plans}
+        parts = input_parts(metered, self.options) | {"plans": digest_of_parts(promises)}
+        digests = besides_feeder(parts, self.history.dated(day, State()))
+        fingerprint = digest_of_parts(parts | digests)
+        if scored and scored.summary["input_fingerprint"] == fingerprint:
+            return Outcome(key, "current", scored.summary)
+        if scored and differs_only_in_feeder(scored.summary, digests):
+            return Outcome(key, "kept", scored.summary, (KEPT,))
+        return _Due(fingerprint, digests)
+
+    def _stored_plans(self, day: date, tables: Sequence[str]) -> list[Result]:
         """The plan that stood when the day began, if it was made ahead; then the latest."""
-        issued = self.plans.read_issued(day, _PLAN_TABLES)
-        latest = self.plans.read(day, _PLAN_TABLES)
+        latest = self.plans.read(day, tables)
         if latest is None or not latest.has_plan:
             return []
+        issued = self.plans.read_issued(day, tables)
         if issued is None or not issued.summary.get("planned_ahead", True):
             return [latest]
         return [issued, latest]
 
-    def prepare(self, day: date, stored: list[Result]) -> _Trial | Outcome:
-        """With the first of `stored` that fits the day's feeder; else why there is no score."""
-        if not stored:
-            return Outcome(str(day), "waiting", problems=("there is no plan to score",))
-        faults = self.history.faults_on(day)
-        for result in [] if faults else stored:
-            try:
-                return self._trial(day, result, is_superseded=result is not stored[-1])
-            except NotMeteredError as reason:
-                return Outcome(str(day), "waiting", problems=(str(reason),))
-            except InputError as error:
-                faults = [str(finding) for finding in error.findings]
-        return Outcome(str(day), "bad_input", problems=tuple(faults))
-
-    def _trial(self, day: date, stored: Result, is_superseded: bool) -> _Trial:
-        whole, investments = self.history.on(day, stored["investments"])
-        metered, period = self.actuals.over(whole, stored["periods"])
-        start = start_state(stored)
-        horizon = begin_day(metered, self.actuals.study, day, start)
+    def _carry_out(self, day: date, stored: Result, stop: threading.Event) -> Result:
+        whole, banks = self.history.on(day, stored["investments"])
+        try:
+            metered, period = self.actuals.over(whole, stored["periods"])
+        except NotMeteredError as reason:
+            raise refusal(str(self.plans.path(day)), str(reason)) from reason
+        horizon = begin_day(metered, self.actuals.study, day, start_state(stored))
         decisions, notes = read_plan(horizon, stored)
-        promise = {name: stored.summary[name] for name in ("input_fingerprint", "total_cost")}
-        parts = input_parts(horizon, self.options) | {"plan": digest_of_parts(promise)}
         plan = carried_out(decisions.take(period), horizon.problem)
-        digests = besides_feeder(parts, self.history.dated(day, start))
-        fingerprint = digest_of_parts(parts)
-        return _Trial(
-            stored, is_superseded, plan, horizon, investments, fingerprint, digests, notes
+        hindsight = solve(horizon.problem, replace(self.options, alternatives=0), stop=stop)
+        realised = checked(horizon, plan, time.monotonic())
+        result = charge_banks(tabulate(horizon, realised, self.options, show_failed=True), banks)
+        found = [each.evaluation for each in (hindsight, realised) if each.evaluation.feasible]
+        share = banks_share(banks, result.kpis["hours"])
+        best = min((each.cost.total + share for each in found), default=None)
+        return _with_score(result, stored.kpis, best).with_summary(
+            evaluated_plan=stored.summary["input_fingerprint"],
+            warnings=result.summary["warnings"] + notes,
         )
 
 
-def _standing(day: date, trial: _Trial, scored: Result | None) -> Outcome | None:
-    """The outcome, if the stored score needs no replacing."""
-    if scored and scored.summary["input_fingerprint"] == trial.fingerprint:
-        return Outcome(str(day), "current", scored.summary)
-    if scored and differs_only_in_feeder(scored.summary, trial.digests):
-        return Outcome(str(day), "kept", scored.summary, (KEPT,))
-    return None
-
-
-def _scored(trial: _Trial, options: Options, stop: threading.Event) -> Result:
-    horizon, promised = trial.horizon, trial.stored.kpis
-    hindsight = solve(horizon.problem, replace(options, alternatives=0), stop=stop)
-    realised = checked(horizon, trial.plan, time.monotonic())
-    result = charge_banks(tabulate(horizon, realised, options, show_failed=True), trial.investments)
-    kpis = result.kpis
-    found = [each.evaluation for each in (hindsight, realised) if each.evaluation.feasible]
-    banks = banks_share(trial.investments, kpis["hours"])
-    best = min((each.cost.total + banks for each in found), default=None)
-    added = None if best is None or kpis["total_cost"] is None else kpis["total_cost"] - best
+def _with_score(result: Result, promised: dict[str, Any], hindsight_cost: float | None) -> Result:
+    kpis, added = result.kpis, None
+    if hindsight_cost is not None and kpis["total_cost"] is not None:
+        added = kpis["total_cost"] - hindsight_cost
     figures = {
         "planned_cost": promised["total_cost"],
-        "hindsight_cost": best,
+        "hindsight_cost": hindsight_cost,
         "promised_saving": promised["as_given_saving"],
         "realised_saving": kpis["as_given_saving"],
         "hindsight_saving": added,
@@ -187,11 +189,4 @@ def _scored(trial: _Trial, options: Options, stop: threading.Event) -> Result:
     }
     row = {name: (kpis | figures)[name] for name in SCORE_COLUMNS}
     tables = result.tables | {SCORE: pl.DataFrame([row], SCORE_COLUMNS)}
-    return replace(result, tables=tables).with_summary(
-        **figures,
-        input_fingerprint=trial.fingerprint,
-        input_digests=trial.digests,
-        evaluated_plan=trial.stored.summary["input_fingerprint"],
-        plan_superseded=trial.is_superseded,
-        warnings=result.summary["warnings"] + trial.notes,
-    )
+    return replace(result, tables=tables).with_summary(**figures)

@@ -90,7 +90,8 @@ def test_forecast_error_breaks_limits_and_shows_in_the_roll_ups(site, tmp_path):
 
 def test_hindsight_finds_what_a_light_forecast_missed(tmp_path):
     site = Site(tmp_path)
-    write_quarters(site.curves, load=[0.01] * 4)
+    edit(site.study, "switch_operation = 0.5", "switch_operation = 3")
+    write_quarters(site.curves, load=[0.2] * 4)
     write_quarters(site.meter)
     site.plan([ONE])
     (outcome,) = site.score()
