@@ -81,7 +81,8 @@ def ring() -> Problem:
 
 def warm_all() -> None:
     """Every kernel, also those that few studies need: for an image that should never compile."""
-    from opt_models.bounds import siting
+    from opt_models.bounds import lagrangian, siting
 
     warm_up()
     siting.warm_up()
+    lagrangian.warm_up()

@@ -45,6 +45,31 @@ def split_into_chains(
     return laterals, junctions, _walk(tails, leaving, junctions)
 
 
+def downstream(pairs: Ints, is_source: Flags) -> tuple[Flags, Flags, Flags]:
+    """What a chain supplies when a tree feeds right through it. `pairs` are the chains' junctions.
+
+    Row 2c is for chain c fed at its first junction, and row 2c + 1 for the other way. The answers
+    are whether any tree does so, and which parts it then supplies surely, and which others
+    perhaps. The parts are the junctions, then the insides of the chains.
+    """
+    count, sources = len(is_source), np.flatnonzero(is_source)
+    behind = np.zeros((count, count), bool)  # reached only through the row's junction
+    island = np.zeros((count, count), np.int64)  # labels, without it and the sources
+    inland = ~is_source[pairs].any(1)
+    for junction in range(count):
+        others = (pairs != junction).all(1)
+        island[junction] = connected_parts(count, pairs[others & inland], sources[:0])
+        if not is_source[junction]:
+            label = connected_parts(count, pairs[others], sources)
+            behind[junction] = label != label[sources[0]]
+    tail, head = pairs.ravel(), pairs[:, ::-1].ravel()
+    sure, reached = behind[head], island[tail] == island[tail, head][:, None]
+    surely = np.hstack([sure, sure[:, pairs].all(2)])
+    perhaps = np.hstack([reached, reached[:, pairs].any(2)]) & ~surely
+    perhaps[np.arange(len(tail)), count + np.arange(len(tail)) // 2] = False
+    return ~is_source[head] & ~behind[head, tail], surely, perhaps
+
+
 def graph(nodes: int, pairs: Ints) -> coo_array:
     return coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), (nodes, nodes))
 

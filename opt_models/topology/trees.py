@@ -45,6 +45,15 @@ def nearest_tree(problem: Problem) -> Flags:
     return closed
 
 
+def rigid_chords(problem: Problem) -> Ints:
+    """Branches that are always closed, without which those that are hold no loop."""
+    network, branches = problem.network, problem.network.branches
+    rigid = np.flatnonzero(branches.closed & ~problem.free)
+    rigid = rigid[np.argsort(abs(network.z_pu[rigid]), kind="stable")]
+    node = np.where(network.is_source, network.sources.bus[0], np.arange(len(network.buses)))
+    return rigid[~_kruskal(node[branches.from_bus[rigid]], node[branches.to_bus[rigid]], len(node))]
+
+
 def count_trees(problem: Problem) -> float:
     """By Kirchhoff's theorem; inf when the count passes 1e300."""
     if count_loops(problem) <= 0:

@@ -1,4 +1,4 @@
-"""A first floor under every tree's losses, at a small fraction of the screen's price.
+"""A first bound on every tree's losses, at a small fraction of the screen's price.
 
 If every bus draws both P and Q, and no branch gives Q back, all power flows outwards. No voltage
 then exceeds a source's, and each branch carries at least the demand F beyond it, so
@@ -18,7 +18,7 @@ from opt_models.problem import Problem
 from opt_models.runtime.jit import lean_kernel, step
 from opt_models.topology.trees import backbone, nearest_tree
 
-_ROUNDING = 1e-9  # of the first tree's loss, from which each floor is reckoned
+_ROUNDING = 1e-9  # of the first tree's loss, from which each bound is reckoned
 
 
 def flows_outwards(problem: Problem, least_demand: Floats) -> bool:
@@ -29,7 +29,7 @@ def flows_outwards(problem: Problem, least_demand: Floats) -> bool:
     return bool(passive and (drawn >= 0).all() and (problem.loss_weight >= 0).all())
 
 
-class LosslessFloors:
+class LosslessBounds:
     """For a problem whose power `flows_outwards`."""
 
     def __init__(self, problem: Problem, least_demand: Floats) -> None:
@@ -53,7 +53,7 @@ class LosslessFloors:
         self._price = problem.loss_weight / network.sources.v_pu.max(0) ** 2
 
     def of(self, opened: Ints) -> Floats:
-        """The floors under the cost of losses, by tree (a row of `opened`) and period."""
+        """The bounds on the cost of losses, by tree (a row of `opened`) and period."""
         loss = np.tile(self._constant * (1 - _ROUNDING), (len(opened), 1))
         system = np.empty((opened.shape[1], self._equations.shape[1]))
         _add_changes(self._equations, self._slope, self._curvature, opened, system, loss)

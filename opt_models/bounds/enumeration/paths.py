@@ -1,6 +1,6 @@
-"""For each tree, a floor under the cost of any plan that uses it.
+"""For each tree, a lower bound on the cost of any plan that uses it.
 
-Given a floor for each tree in each period, that is a shortest path through time which pays for
+Given a bound for each tree in each period, that is a shortest path through time which pays for
 switching. Two trees are as many exchanges apart as half the branches in which they differ, so a
 step between periods spreads over single exchanges instead of over all pairs of trees.
 """
@@ -26,20 +26,20 @@ class Paths:
             names, family = np.unique(tag.sum(1, keepdims=True) - tag, return_inverse=True)
             self._family, self._least = family.reshape(opened.shape), np.empty(len(names))
 
-    def through(self, floor: Floats, toll: float = 0.0) -> Floats:
-        """By period (one row, if the tree never changes) and tree, from `floor` by tree and period.
+    def through(self, cost: Floats, multiplier: float = 0.0) -> Floats:
+        """By period (one row, if the tree never changes) and tree, from `cost` by tree and period.
 
-        A `toll` on each operation, refunded for as many as the limit allows, is the Lagrangian form
-        of that limit: any toll of 0 or more gives a valid floor.
+        A `multiplier` of 0 or more on each operation, refunded for as many as the limit allows,
+        brings that limit into the bound.
         """
-        price = float(self._rules.switch_cost + toll)
-        value = price * self._first - (toll and toll * self._rules.max_switch)
+        price = float(self._rules.switch_cost + multiplier)
+        value = price * self._first - (multiplier and multiplier * self._rules.max_switch)
         if not self._switching:
-            return np.asarray(value + self._barred + floor.sum(1))[None]
-        by_period = np.ascontiguousarray(floor.T) + self._barred
+            return np.asarray(value + self._barred + cost.sum(1))[None]
+        by_period = np.ascontiguousarray(cost.T) + self._barred
         through = np.empty_like(by_period)
-        for t, cost in enumerate(by_period):
-            value += cost
+        for t, own in enumerate(by_period):
+            value += own
             through[t] = value
             _spread(value, self._family, 2 * price, self._least)
         value[:] = 0

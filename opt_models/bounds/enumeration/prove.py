@@ -1,6 +1,7 @@
 """Screens every tree, prices in AC those that could still win, and schedules the last few exactly.
 
-The bound at each step is the least floor of any tree not yet scheduled, or the best plan's cost.
+Each tree keeps a bound on all the plans that use it. That bound only ever rises to another valid
+bound, or to the cost of a schedule that has passed the AC check.
 """
 
 import math
@@ -9,141 +10,138 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.enumeration.floors import Floors, can_screen
+from opt_models.bounds import tuning
+from opt_models.bounds.coverage import DISCRETE
 from opt_models.bounds.enumeration.paths import Paths
+from opt_models.bounds.enumeration.schedules import least_cost_on
+from opt_models.bounds.enumeration.tree_bounds import TreeBounds, can_screen
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics.schedule.block import Pricer, count_settings, movable_devices, tree_axis
 from opt_models.heuristics.schedule.sequence import count_states
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
+from opt_models.runtime.threads import thread_count
 from opt_models.topology.trees import MOST_LOOPS, count_loops, count_trees
 
-_MOST_TREES = 1.5e6
-_MOST_FLOORS = 2e7  # trees × periods, at about 50 bytes each
-_MOST_STATES = 1e7  # over all periods, in one dynamic programme
-_MOST_STEPS = 3e9  # states × trees, in one dynamic programme
-_WORK_A_SECOND = 3e7  # bus-points, for each second of the time limit
-_SCREENED_SHARE = 0.005  # of trees, that are expected to need pricing after the screen
-_THREADS = 2
+COVERS = DISCRETE
 
 
 def applies(problem: Problem, time_limit_s: float) -> bool:
     """Whether every choice is discrete, nothing is bought, and the choices are few enough."""
-    if problem.siting or problem.generators.dispatchable.any() or count_loops(problem) > MOST_LOOPS:
+    if not problem.features <= COVERS or count_loops(problem) > MOST_LOOPS:
         return False
     devices, periods = movable_devices(problem, baseline(problem)), problem.periods
-    if count_states([device.axis for device in devices], periods) * periods > _MOST_STATES:
+    if count_states([device.axis for device in devices], periods) * periods > tuning.MOST_STATES:
         return False
     trees, pricing = count_trees(problem), count_settings(devices) * periods
-    screening = periods + 2 + _SCREENED_SHARE * pricing
+    screening = periods + 2 + tuning.SCREENED_SHARE * pricing
     work = max(trees * (screening if can_screen(problem) else pricing + 10), pricing)
-    affordable = work * len(problem.network.buses) <= _WORK_A_SECOND * max(time_limit_s, 1)
-    return affordable and trees <= _MOST_TREES and trees * periods <= _MOST_FLOORS
+    affordable = work * len(problem.network.buses) <= tuning.WORK_A_SECOND * max(time_limit_s, 1)
+    return affordable and trees <= tuning.MOST_TREES and trees * periods <= tuning.MOST_TREE_PERIODS
 
 
 def prove(incumbent: Incumbent) -> None:
-    with ThreadPoolExecutor(_THREADS) as pool:
-        proof = _Proof(incumbent, pool)
-        if proof.find_floors() and proof.price_contenders():
+    with ThreadPoolExecutor(thread_count()) as pool:
+        proof = _Enumeration(incumbent, pool)
+        if proof.bound_every_tree() and proof.price_contenders():
             proof.schedule_contenders()
 
 
-class _Proof:
+class _Enumeration:
     """Time is cut into spans in which the tree stays: every period, or the whole horizon."""
 
     def __init__(self, incumbent: Incumbent, pool: ThreadPoolExecutor) -> None:
         self.incumbent, self.pool = incumbent, pool
         self.problem = problem = incumbent.problem
-        self.floors = Floors(problem, incumbent.clock)
-        self.paths = Paths(problem, self.floors.opened)
+        peak = np.arange(problem.periods) == problem.net_load_kw().argmax()
+        self.table = TreeBounds(problem, incumbent.clock, problem.peak_per_kw * peak)
+        self.paths = Paths(problem, self.table.opened)
         self.spans = np.arange(problem.periods).reshape(
             problem.periods if problem.switches_tree else 1, -1
         )
-        self.through = np.full((len(self.spans), len(self.floors.opened)), -np.inf)
+        self.through = np.full((len(self.spans), len(self.table.opened)), -np.inf)
         self.priced = np.zeros(self.through.shape, bool)
-        self.fuel = float(problem.generators.cost_per_kwh @ self.floors.plan.p_kw @ problem.hours)
+        self.generation = sum(problem.generators.costs(problem, self.table.plan).values())
 
     @property
-    def bar(self) -> float:
+    def cutoff(self) -> float:
         """Trees that cannot get below this are of no interest. Single trees are ranked further."""
         incumbent = self.incumbent
         ranked = [entry.cost for entry in incumbent.entries if entry.feasible]
         last = ranked[-1] if len(ranked) == incumbent.keep else math.inf
-        bar = incumbent.cost if self.problem.switches_tree else last
-        return bar + 1e-7 * abs(bar)
+        cost = incumbent.cost if self.problem.switches_tree else last
+        return cost + 1e-7 * abs(cost)
 
-    def find_floors(self) -> bool:
-        shares = np.array_split(np.arange(len(self.floors.opened)), _THREADS)
+    def bound_every_tree(self) -> bool:
+        shares = np.array_split(np.arange(len(self.table.opened)), thread_count())
         if can_screen(self.problem):
-            enough = math.nan if self.problem.switches_tree else self.bar - self.fuel
-            return all(self.pool.map(lambda rows: self.floors.screen(rows, enough), shares))
+            enough = math.nan if self.problem.switches_tree else self.cutoff - self.generation
+            return all(self.pool.map(lambda rows: self.table.screen(rows, enough), shares))
         self.priced[:] = True
-        return all(self.pool.map(lambda rows: self.floors.price(rows, self.spans.ravel()), shares))
+        return all(self.pool.map(lambda rows: self.table.price(rows, self.spans.ravel()), shares))
 
     def price_contenders(self) -> bool:
-        """In each span, the most promising first: that lifts the floors through all other trees."""
+        """In each span, the most promising first: that lifts the bounds through all other trees."""
         batch = 100
         while not self.incumbent.clock.expired:
-            self._tighten(self.paths.through(self.floors.cost))
+            self._tighten(self.paths.through(self.table.cost))
             trees: list[Ints] = []
             periods: list[Ints] = []
             for span, through, priced in zip(self.spans, self.through, self.priced, strict=True):
                 rows = self._contenders(through, ~priced)[:batch]
                 priced[rows] = True
-                shares = np.array_split(rows, _THREADS if len(self.spans) == 1 else 1)
+                shares = np.array_split(rows, thread_count() if len(self.spans) == 1 else 1)
                 trees, periods = trees + shares, periods + [span] * len(shares)
             if not any(map(len, trees)):
                 return True
-            if not all(self.pool.map(self.floors.price, trees, periods)):
+            if not all(self.pool.map(self.table.price, trees, periods)):
                 break
             batch *= 2
         return False
 
     def schedule_contenders(self) -> None:
-        incumbent, floors, switching = self.incumbent, self.floors, self.problem.switches_tree
+        """One at a time under one tree; else all that one programme can take, together."""
+        incumbent, table, switching = self.incumbent, self.table, self.problem.switches_tree
         if switching:
-            self._levy_tolls()
-        pricer, through = Pricer(self.problem, incumbent.clock), self.through.min(0)
-        pending = np.ones(len(through), bool)
-        while len(rows := self._contenders(through, pending)):
+            self._price_the_limit()
+        pricer, bounds = Pricer(self.problem, incumbent.clock), self.through.min(0)
+        pending = np.ones(len(bounds), bool)
+        while len(rows := self._contenders(bounds, pending)) and not incumbent.clock.expired:
             rows = rows[: self._pool_size(rows) if switching else 1]
-            plan = pricer.reschedule(floors.plan, floors.trees(rows), floors.devices)
-            if incumbent.clock.expired:
-                return
-            if plan:
-                incumbent.enter(plan)
+            least = least_cost_on(incumbent, pricer, table.trees(rows), table.devices)
+            bounds[rows] = np.maximum(bounds[rows], least)
             pending[rows] = False
-            self._raise_bound(through[pending])
+            self._raise_bound(bounds)
             if switching:
                 return
 
-    def _levy_tolls(self) -> None:
-        """Bring a binding limit on switching into the floors."""
+    def _price_the_limit(self) -> None:
+        """Bring a binding limit on switching into the bounds."""
         limit, incumbent = self.problem.operations.max_switch, self.incumbent
         if 0 < limit < math.inf and math.isfinite(incumbent.cost):
-            for toll in 2 * (incumbent.cost - self.through.min()) / limit / 2 ** np.arange(6):
-                if toll > 0 and not incumbent.clock.expired:
-                    self._tighten(self.paths.through(self.floors.cost, toll))
+            for multiplier in 2 * (incumbent.cost - self.through.min()) / limit / 2 ** np.arange(6):
+                if multiplier > 0 and not incumbent.clock.expired:
+                    self._tighten(self.paths.through(self.table.cost, multiplier))
 
     def _tighten(self, through: Floats) -> None:
-        self.through = np.maximum(self.through, through + self.fuel)
+        self.through = np.maximum(self.through, through + self.generation)
         self._raise_bound(self.through)
 
-    def _raise_bound(self, floors: Floats) -> None:
-        self.incumbent.raise_bound(float(floors.min(initial=self.incumbent.cost)))
+    def _raise_bound(self, bounds: Floats) -> None:
+        self.incumbent.raise_bound(float(bounds.min(initial=self.incumbent.cost)))
 
     def _contenders(self, through: Floats, among: Flags) -> Ints:
         """Most promising first. The best plan's own trees are among them."""
-        rows = np.flatnonzero(among & (through < self.bar))
+        rows = np.flatnonzero(among & (through < self.cutoff))
         return rows[np.argsort(through[rows], kind="stable")]
 
     def _pool_size(self, rows: Ints) -> int:
         """As many trees as one dynamic programme can take."""
         size, periods = min(len(rows), 2000), self.problem.periods
         while size > 1:
-            axes = [tree_axis(self.problem, self.floors.trees(rows[:size]))]
-            states = count_states(axes + [d.axis for d in self.floors.devices], periods) * periods
-            if states <= _MOST_STATES and states * size <= _MOST_STEPS:
+            axes = [tree_axis(self.problem, self.table.trees(rows[:size]))]
+            states = count_states(axes + [d.axis for d in self.table.devices], periods) * periods
+            if states <= tuning.MOST_STATES and states * size <= tuning.MOST_STEPS:
                 break
             size = size * 3 // 4
         return size

@@ -1,4 +1,4 @@
-"""A floor under each tree's cost of losses in each period, whatever its banks do.
+"""A lower bound on each tree's cost of losses in each period, whatever its banks do.
 
 It is the branch-flow form of the AC equations in interval arithmetic. With P + jQ the power that
 a branch delivers, ℓ its squared current and u a squared voltage,
@@ -20,7 +20,7 @@ from opt_models.powerflow.layout import add_feeder, clear
 from opt_models.powerflow.measure import Limits
 from opt_models.runtime.jit import lean_kernel, step
 
-_PASSES = 3
+_PASSES = 3  # a fourth rules out hardly any more trees
 _HUGE = 1e30  # keeps a diverging upper end finite
 _LEAST_U, _MOST_U = 1e-4, 1e4
 LOW, HIGH = 0, 1
@@ -63,11 +63,11 @@ def screen(
     closed: Flags,
     opened: Ints,
     enough: float,
-    floor: Floats,
+    bounds: Floats,
 ) -> None:
-    """Fill `floor[tree, period]`, inf where no setting keeps the limits.
+    """Fill `bounds[tree, period]`, inf where no setting keeps the limits.
 
-    A tree is `closed` less a row of `opened`. One whose floors reach `enough` in sum is left there.
+    A tree is `closed` less a row of `opened`. One whose bounds reach `enough` in sum is left there.
     """
     width = len(weight)
     for bus in grid.source_bus:
@@ -95,8 +95,8 @@ def screen(
             total = 0.0
             for t in range(width):
                 cost = weight[t] * boxes.loss[LOW if weight[t] >= 0 else HIGH, t]
-                floor[tree, t] = math.inf if boxes.empty[t] > 0 else cost - 1e-8 * abs(cost)
-                total += floor[tree, t]
+                bounds[tree, t] = math.inf if boxes.empty[t] > 0 else cost - 1e-8 * abs(cost)
+                total += bounds[tree, t]
             if total >= enough:
                 break
 

@@ -1,5 +1,5 @@
 """Branch and cut on the Pyomo model, with HiGHS. It covers `formulations.COVERS`."""
 
-from opt_models.bounds.milp.entry import bound_quickly, prove, relaxed_candidates, warm_up
+from opt_models.bounds.milp.entry import applies, prove, relaxed_candidates, warm_up
 
-__all__ = ["bound_quickly", "prove", "relaxed_candidates", "warm_up"]
+__all__ = ["applies", "prove", "relaxed_candidates", "warm_up"]

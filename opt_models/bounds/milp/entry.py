@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from opt_models.arrays import Floats, Ints
-from opt_models.bounds.milp.floor import cost_floors
+from opt_models.arrays import Ints
+from opt_models.bounds import tuning
 from opt_models.bounds.milp.layout import Layout, lay_out
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations import COVERS
 from opt_models.formulations.domain import EmptyDomainError, whole_domain
-from opt_models.formulations.per_unit import per_unit, power_base_kva
+from opt_models.formulations.per_unit import per_unit
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime import isolated
@@ -19,8 +20,6 @@ from opt_models.runtime.clock import Clock
 
 _PROOF = "opt_models.bounds.milp.strategy:work"
 _CANDIDATES = "opt_models.bounds.milp.candidates:find_candidates"
-_LARGEST_SIZE = 16_000  # arcs × periods of a model that is ever built, unless one period is larger
-_SLICE = 1e5  # bus-periods between two looks at the clock
 
 
 def warm_up() -> None:
@@ -28,21 +27,9 @@ def warm_up() -> None:
     isolated.prepare(_PROOF)
 
 
-def bound_quickly(incumbent: Incumbent) -> None:
-    """A first bound, if it takes only a moment, in case the search leaves time for no other."""
-    problem = incumbent.problem
-    if problem.periods * len(problem.network.buses) <= 3 * _SLICE:
-        incumbent.raise_bound(float(first_floors(problem, incumbent.clock).sum()))
-
-
 def prove(incumbent: Incumbent) -> None:
     """Offer plans and raise the bound, until the incumbent is done or no relaxation can do more."""
-    if incumbent.done:
-        return
-    warm_up()
-    floors = first_floors(incumbent.problem, incumbent.clock)
-    incumbent.raise_bound(float(floors.sum()))
-    if incumbent.done or not fits(incumbent.problem):
+    if incumbent.done or not applies(incumbent.problem):
         return
     job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries
     for message in _stream(_PROOF, job, incumbent.clock):
@@ -52,14 +39,19 @@ def prove(incumbent: Incumbent) -> None:
             incumbent.raise_bound(message)
 
 
-def fits(problem: Problem) -> bool:
-    """Whether the whole horizon is small enough for one model."""
+def applies(problem: Problem) -> bool:
+    """Whether the model covers the problem, and its whole horizon is small enough for one."""
+    if not problem.features <= COVERS:
+        return False
     first = problem.take(np.arange(1))
     try:
         layout = lay_out(per_unit(first, 1.0), whole_domain(first).branches[0])
     except EmptyDomainError:
         return True
-    return problem.periods == 1 or _model_size(problem, layout) * problem.periods <= _LARGEST_SIZE
+    return (
+        problem.periods == 1
+        or _model_size(problem, layout) * problem.periods <= tuning.LARGEST_MODEL
+    )
 
 
 def _model_size(problem: Problem, layout: Layout) -> int:
@@ -79,19 +71,6 @@ def relaxed_candidates(problem: Problem, plan: Plan, clock: Clock) -> Ints:
         return np.empty(0, np.int64)
     found = list(_stream(_CANDIDATES, (problem, plan), clock))
     return np.array(found[0] if found else problem.siting.candidates, np.int64)
-
-
-def first_floors(problem: Problem, clock: Clock) -> Floats:
-    """A bound on each period's cost, or -inf for those that the clock leaves no time for."""
-    floors, base_kva = np.full(problem.periods, -np.inf), power_base_kva(problem)
-    stride = max(int(_SLICE / len(problem.network.buses)), 1)
-    for start in range(0, problem.periods, stride):
-        if clock.expired:
-            break
-        periods = np.arange(start, min(start + stride, problem.periods))
-        part = problem.take(periods)
-        floors[periods] = cost_floors(per_unit(part, base_kva), whole_domain(part))
-    return floors
 
 
 def _stream(job: str, arguments: tuple[Any, ...], clock: Clock) -> Iterator[Any]:

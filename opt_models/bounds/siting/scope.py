@@ -4,10 +4,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from opt_models.bounds.coverage import TREES_AND_BANKS
 from opt_models.bounds.siting.menu import common_unit, make_menu
+from opt_models.features import Feature
 from opt_models.problem import Problem
+from opt_models.problem.rules import Quantity
 from opt_models.topology.trees import backbone, count_loops, count_trees
 
+COVERS = TREES_AND_BANKS | {Feature.SITING}
 LOWEST_VMIN_PU = 0.5
 MOST_TREES = 3e6
 MOST_NODE_PERIODS = 3e5
@@ -18,22 +22,21 @@ MOST_STEPS_A_ROUND = 1e9  # at worst; a round is not interrupted
 def applies(problem: Problem) -> bool:
     """Whether `prove` may be called."""
     return (
-        _decides_only_tree_and_banks(problem)
+        problem.features <= COVERS
+        and _buys_for_losses_alone(problem)
         and _has_usual_signs(problem)
         and _is_radial(problem)
         and _is_affordable(problem)
     )
 
 
-def _decides_only_tree_and_banks(problem: Problem) -> bool:
+def _buys_for_losses_alone(problem: Problem) -> bool:
     siting = problem.siting
     return (
         siting is not None
         and len(siting.candidates) > 0
         and len(siting.types) > 0
-        and (problem.topology != "per_period" or problem.periods == 1)
-        and not problem.generators.dispatchable.any()
-        and len(problem.taps) == 0
+        and Quantity.NEW_KVAR not in problem.rules.terms.quantity  # it may need a needless bank
     )
 
 

@@ -1,13 +1,15 @@
-"""The table of floors under the cost of losses, for every tree in every period."""
+"""A table of lower bounds on the cost of running each tree through each period."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from opt_models.arrays import Flags, Ints
-from opt_models.bounds.enumeration.lossless import LosslessFloors, flows_outwards
+from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds import tuning
+from opt_models.bounds.enumeration.lossless import LosslessBounds, flows_outwards
 from opt_models.bounds.enumeration.screen import least_demand, make_boxes, screen
+from opt_models.features import Feature
 from opt_models.heuristics.schedule.block import Pricer, count_settings, movable_devices
 from opt_models.powerflow.balanced import plan_points
 from opt_models.powerflow.batch import fill
@@ -24,12 +26,11 @@ from opt_models.problem.plan import baseline
 from opt_models.runtime.clock import Clock
 from opt_models.topology.trees import all_trees, backbone, count_loops
 
-_SLICE = 2e6  # bus-periods screened between two looks at the clock
-_MOST_CELLS = 1e6  # of a table of prices held at once
-
 
 def can_screen(problem: Problem) -> bool:
-    """The screen knows trees of lines. Shunts that take power would only weaken its floor."""
+    """The screen knows the losses of trees of lines. Shunts that take power only weaken it."""
+    if problem.features & {Feature.ENERGY_OBJECTIVE, Feature.PEAK_CHARGE, Feature.PENALTIES}:
+        return False
     network = problem.network
     shunts_lose = network.y_end_pu.real.any() or network.y_open_pu.real.any()
     if shunts_lose and ((problem.loss_weight < 0).any() or (network.y_end_pu.real < 0).any()):
@@ -39,11 +40,14 @@ def can_screen(problem: Problem) -> bool:
     )
 
 
-class Floors:
-    """Threads may fill different cells at once. Filling returns False if the clock runs out."""
+class TreeBounds:
+    """Threads may fill different cells at once. Filling returns False if the clock runs out.
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self.clock = problem, clock
+    Each period pays its `peak_share` for every kW supplied, in place of a peak charge.
+    """
+
+    def __init__(self, problem: Problem, clock: Clock, peak_share: Floats) -> None:
+        self.problem, self.clock, self._peak_share = problem, clock, peak_share
         self.plan, self._backbone = baseline(problem), backbone(problem)
         self.devices = movable_devices(problem, self.plan)
         self.opened = all_trees(problem)
@@ -55,7 +59,7 @@ class Floors:
         return trees
 
     def screen(self, rows: Ints, enough: float) -> bool:
-        """Quick floors for some trees, refined until they sum to `enough`, or fully if NaN."""
+        """Quick bounds for some trees, refined until they sum to `enough`, or fully if NaN."""
         problem, banks, periods = self.problem, self.problem.banks, self.problem.periods
         grid, buses = make_grid(problem, new_banks=False), len(problem.network.buses)
         layout, lanes = make_layout(grid, 0), make_lanes(grid, 0, periods)
@@ -67,28 +71,28 @@ class Floors:
         weight, closed = np.array(problem.loss_weight, float), self._backbone.copy()
         least = least_demand(grid, lanes, limits, boxes)
         outwards = not math.isnan(enough) and flows_outwards(problem, least)
-        lossless = LosslessFloors(problem, least) if outwards else None
-        for part in _slices(rows, _SLICE / buses / (periods + 2)):
+        lossless = LosslessBounds(problem, least) if outwards else None
+        for part in _slices(rows, tuning.SCREEN_SLICE / buses / (periods + 2)):
             if self.clock.expired:
                 return False
             if lossless:
                 self.cost[part] = lossless.of(self.opened[part])
                 part = part[self.cost[part].sum(1) < enough]
-            opened, floor = self.opened[part], np.empty((len(part), periods))
-            screen(grid, layout, lanes, limits, boxes, weight, closed, opened, enough, floor)
-            self.cost[part] = floor
+            opened, bounds = self.opened[part], np.empty((len(part), periods))
+            screen(grid, layout, lanes, limits, boxes, weight, closed, opened, enough, bounds)
+            self.cost[part] = bounds
         return True
 
     def price(self, rows: Ints, periods: Ints) -> bool:
-        """The highest floors there are: the AC cost of each period's best setting."""
+        """The highest bounds there are: the AC cost of each period's best setting."""
         pricer, plan = Pricer(self.problem.take(periods), self.clock), self.plan.take(periods)
         size = count_settings(self.devices) * len(periods) + len(self._backbone)
-        for part in _slices(rows, _MOST_CELLS / size):
+        for part in _slices(rows, tuning.MOST_CELLS / size):
             table = pricer.table(plan, self.trees(part), self.devices)
             if table is None:
                 return False
-            cost, excess = table.cost, table.excess
-            self.cost[np.ix_(part, periods)] = np.where(excess > 0, np.inf, cost).min(2).T
+            cost = table.cost + self._peak_share[periods, None, None] * table.supply_kw
+            self.cost[np.ix_(part, periods)] = np.where(table.excess > 0, np.inf, cost).min(2).T
         return True
 
 

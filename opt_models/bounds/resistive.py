@@ -1,4 +1,4 @@
-"""A bound for every period from one sparse factorisation, whatever the size.
+"""A first bound for every period, from one sparse factorisation, whatever the size.
 
 A branch loses at least r|F|² / v, where F is the mean of the power at its two ends. Pricing each
 bus's balance at any φ (for P) and ψ (for Q), with both zero at the sources, then leaves
@@ -13,25 +13,37 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds import tuning
+from opt_models.bounds.coverage import BALANCED
 from opt_models.formulations.ceilings import current_limits, device_draw
-from opt_models.formulations.domain import OPEN, Domain, least_cost
-from opt_models.formulations.per_unit import LOSS, P, PerUnit, Q
+from opt_models.formulations.domain import OPEN, least_cost, whole_domain
+from opt_models.formulations.per_unit import LOSS, P, PerUnit, Q, per_unit, power_base_kva
 from opt_models.intervals import Span
+from opt_models.problem import Problem
+from opt_models.runtime.clock import Clock
 from opt_models.topology.chains import connected_parts
 
+COVERS = BALANCED
 _NO_RESISTANCE = 1e-9  # below this, a branch's two ends share their prices
 
 
-def cost_floors(network: PerUnit, domain: Domain) -> Floats:
-    """The least that each period can cost in loss and generation; -inf at a negative price."""
-    problem = network.problem
-    loss_kw = _loss_floors(network, domain.branches[0], domain.v, domain.output) * network.base_kva
-    weight = problem.loss_weight
-    cost = np.where(weight < 0, -np.inf, weight * np.where(weight > 0, loss_kw, 0))
-    return cost + least_cost(problem, domain)
+def least_costs(problem: Problem, clock: Clock) -> Floats:
+    """A bound on each period's cost; -inf at a negative price, or if the clock leaves no time."""
+    bounds, base_kva = np.full(problem.periods, -np.inf), power_base_kva(problem)
+    stride = max(int(tuning.RESISTIVE_SLICE / len(problem.network.buses)), 1)
+    for start in range(0, problem.periods, stride):
+        if clock.expired:
+            break
+        periods = np.arange(start, min(start + stride, problem.periods))
+        part = problem.take(periods)
+        domain, weight = whole_domain(part), part.loss_weight
+        loss = _least_loss(per_unit(part, base_kva), domain.branches[0], domain.v, domain.output)
+        cost = np.where(weight < 0, -np.inf, weight * np.where(weight > 0, loss * base_kva, 0))
+        bounds[periods] = cost + least_cost(part, domain)
+    return bounds
 
 
-def _loss_floors(network: PerUnit, branches: Flags, v: Span, output: Span) -> Floats:
+def _least_loss(network: PerUnit, branches: Flags, v: Span, output: Span) -> Floats:
     draw = _bus_draw(network, branches, v, output)
     closable = np.flatnonzero(branches[:, :OPEN].any(1))
     z, ends = network.z[closable, None], network.tail.reshape(-1, 2)[closable]

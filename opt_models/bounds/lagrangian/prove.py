@@ -1,0 +1,123 @@
+"""Cools the dual of each block of periods in turn. The blocks' bounds add up."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from opt_models.arrays import Floats, Ints
+from opt_models.bounds import resistive, tuning
+from opt_models.bounds.coverage import BALANCED
+from opt_models.bounds.lagrangian.ascent import Ascent
+from opt_models.bounds.lagrangian.dual import Dual
+from opt_models.bounds.lagrangian.states import list_states
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.domain import EmptyDomainError, narrow_by_cost, whole_domain
+from opt_models.powerflow.solver import power_flow
+from opt_models.problem import Problem
+from opt_models.problem.plan import Plan, baseline
+from opt_models.runtime.clock import Clock
+from opt_models.runtime.threads import thread_count
+from opt_models.topology.chains import connected_parts
+from opt_models.topology.trees import backbone, nearest_tree
+from opt_models.warming import ring
+
+COVERS = BALANCED
+
+
+def applies(problem: Problem) -> bool:
+    """It needs some way to supply every bus."""
+    if not problem.features <= COVERS:
+        return False
+    network, branches = problem.network, problem.network.branches
+    pairs = np.column_stack([branches.from_bus, branches.to_bus])[backbone(problem)]
+    return not connected_parts(len(network.buses), pairs, network.sources.bus).any()
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    problem = ring()
+    with ThreadPoolExecutor(1) as pool:
+        dual = Dual(problem, _voltage_range(problem, np.inf), pool, opens=True)
+        dual.bound(dual.start)
+
+
+def prove(incumbent: Incumbent) -> None:
+    """Raise the incumbent's bound, until it is done or cooling gains no more."""
+    problem, clock, cutoff = incumbent.problem, incumbent.clock, incumbent.cost
+    try:
+        v_pu = _voltage_range(problem, cutoff)
+    except EmptyDomainError:
+        incumbent.raise_bound(cutoff)
+        return
+    plan = incumbent.entries[0].plan if incumbent.entries else _any_plan(problem)
+    blocks, first = _blocks(problem), resistive.least_costs(problem, clock)
+    bounds = np.array([first[periods].sum() for periods in blocks])
+    incumbent.raise_bound(float(bounds.sum()))
+    with ThreadPoolExecutor(thread_count()) as pool:
+        for k, periods in enumerate(blocks):
+            if incumbent.done:
+                break
+
+            def report(bound: float, k: int = k) -> bool:
+                bounds[k] = max(bounds[k], bound)
+                incumbent.raise_bound(min(float(bounds.sum()), cutoff))
+                return not incumbent.done
+
+            share = Clock(clock.remaining_s / (len(blocks) - k), stop=clock.stop)
+            _cool(problem, periods, v_pu[..., periods], plan, share, pool, report)
+
+
+def _cool(
+    whole: Problem,
+    periods: Ints,
+    v_pu: Floats,
+    plan: Plan,
+    clock: Clock,
+    pool: Executor,
+    report: Callable[[float], bool],
+) -> None:
+    """Each temperature is kept for as long as a round at it still gains."""
+    problem = _block_problem(whole, periods)
+    dual = Dual(problem, v_pu, pool, opens=periods[0] == 0)
+    ascent = Ascent(dual, power_flow(problem, plan.take(periods)), clock)
+    for heat in tuning.HEATS:
+        for _ in range(tuning.ROUNDS_A_HEAT):
+            climbed = ascent.climb(heat)
+            if climbed is None or not report(dual.bound(ascent.x)) or clock.expired:
+                return
+            if climbed[1] < heat * ascent.scales.cost:
+                break
+
+
+def _voltage_range(problem: Problem, cutoff: float) -> Floats:
+    """Of every plan that costs less than `cutoff`, by end, bus and period."""
+    domain = whole_domain(problem)
+    narrow_by_cost(problem, domain, cutoff)
+    return np.sqrt([domain.v.low, domain.v.high])[:, : len(problem.network.buses)]
+
+
+def _any_plan(problem: Problem) -> Plan:
+    closed = np.repeat(nearest_tree(problem)[:, None], problem.periods, axis=1)
+    return replace(baseline(problem), closed=closed)
+
+
+def _blocks(problem: Problem) -> list[Ints]:
+    """Long blocks are whole multiples of 96 periods, which usually keeps days together."""
+    rows = len(list_states(problem, np.empty(0, np.int64)).rows)
+    length = max(int(tuning.MOST_ROWS / rows), 1)
+    length = length // 96 * 96 or length
+    return np.split(np.arange(problem.periods), range(length, problem.periods, length))
+
+
+def _block_problem(problem: Problem, periods: Ints) -> Problem:
+    """Only the block with the highest load pays for its peak. Rules are dropped anyway."""
+    part = problem.take(periods)
+    if problem.net_load_kw().argmax() not in periods:
+        part = replace(part, peak_per_kw=0.0)
+    if len(part.storage) and not problem.storage.ends_day[periods[-1]]:
+        part = replace(part, storage=replace(part.storage, end_kwh=part.storage.min_kwh))
+    return part

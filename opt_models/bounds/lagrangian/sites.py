@@ -1,0 +1,58 @@
+"""New banks, which cap the price of reactive current wherever one may be bought.
+
+Each period pays a share of what the banks cost, and keeps the limits on them by multipliers of its
+own. While ψ stays under the price of the cheapest kvar, no bank gains, so none need be chosen.
+"""
+
+import numpy as np
+
+from opt_models.arrays import Floats, Ints
+from opt_models.bounds.lagrangian.options import OptionTable
+from opt_models.problem import Problem
+
+
+class Sites:
+    def __init__(self, options: OptionTable, problem: Problem, v_pu: Floats) -> None:
+        siting, periods = problem.siting, problem.periods
+        self.buses = site_buses(problem)
+        self.terms: list[tuple[Ints, Floats]] = []  # multipliers, and what each type pays of them
+        self._cost, self._current = np.zeros((periods, 1)), np.ones((periods, 1))
+        if not siting or not len(self.buses):
+            return
+        kvar, cost = np.array([(kind.kvar, kind.annual_cost) for kind in siting.types]).T
+        cost, weight = cost * problem.years, abs(problem.loss_weight) + 1e-12
+        per_kvar = (v_pu[:, self.buses] ** (problem.bank_exponent - 1)).max((0, 1))
+        self._cost, self._current = np.outer(weight / weight.sum(), cost), np.outer(per_kvar, kvar)
+        moved = options.multipliers((periods,), 0.0)  # shares, from each period to the next
+        self.terms += [(moved, cost), (np.roll(moved, 1), -cost)]
+        for limit, amount in ((siting.max_banks, kvar**0), (siting.max_kvar + 1e-9, kvar)):
+            if limit < len(siting.candidates) * amount.max():
+                price = options.multipliers((periods,), amount.max())
+                options.at_most(price, limit)
+                self.terms.append((price, amount))
+
+    def ceiling(self, x: Floats) -> Floats:
+        """By period. A negative one gives no bound."""
+        return np.asarray(self._by_type(x).min(1))
+
+    def rates(self, x: Floats) -> list[tuple[Ints, Floats]]:
+        """The ceilings' derivatives in some multipliers."""
+        cheapest = self._by_type(x).argmin(1)
+        current = self._current[np.arange(len(cheapest)), cheapest]
+        return [(multipliers, amount[cheapest] / current) for multipliers, amount in self.terms]
+
+    def pass_back(self, x: Floats, of_ceiling: Floats, slope: Floats) -> None:
+        for multipliers, rate in self.rates(x):
+            slope[multipliers] += of_ceiling * rate
+
+    def _by_type(self, x: Floats) -> Floats:
+        cost = self._cost + sum(np.outer(x[at], amount) for at, amount in self.terms)
+        return np.asarray(cost / self._current)
+
+
+def site_buses(problem: Problem) -> Ints:
+    """A bank at a source changes no flow."""
+    siting = problem.siting
+    if not siting or not siting.types:
+        return np.empty(0, np.int64)
+    return siting.candidates[~problem.network.is_source[siting.candidates]]

@@ -1,0 +1,120 @@
+"""The priced cost of one node and of one arc, each minimised alone, with its derivatives.
+
+Flows are currents in the frame of the local voltage: p = P / V and q = Q / V. They are priced at
+φ and ψ. Voltages are written d = V − 1.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from opt_models.arrays import Floats
+from opt_models.runtime.jit import step
+
+_TINY = 1e-100
+
+# A node in a period. Its d lies between `low` and `high`, and costs `penalty` for each pu outside
+# `soft_low` to `soft_high`. It draws the currents `p` and `q` and the power `kw`, each the
+# polynomial c[0] + c[1] d + c[2] d² to within c[3], and loses `conductance` × V². No current
+# there exceeds `most`.
+NODE = np.dtype(
+    [(name, float) for name in ("low", "high", "soft_low", "soft_high", "penalty")]
+    + [(name, float, 4) for name in ("p", "q", "kw")]
+    + [(name, float) for name in ("conductance", "most")]
+)
+
+# A row of a state, at a `site` if a bank may be bought there.
+# Transformers scale the prices at its ends by `tail_gain` and `head_gain`, and
+# add between `step_low` and `step_high` to its fall in voltage. With σ = 1 / (the sum of its two
+# voltages), `sigma` is the middle of σ's range, `turn` is |z| times that, and `doubt` is |z| times
+# half the range. `sag` × |I|² bounds what the fall in voltage has beyond rp + xq.
+ARC = np.dtype(
+    [("parent", int), ("node", int), ("site", int)]
+    + [(name, float) for name in ("r", "x", "share", "rating", "tail_gain", "head_gain")]
+    + [(name, float) for name in ("step_low", "step_high", "sigma", "turn", "doubt", "sag")]
+)
+
+
+@step
+def node_term(
+    node: Any, phi: float, psi: float, g: float, weights: Floats, pull: float, near: float
+) -> tuple[float, float, float, float, float, float]:
+    """The least over d of  φp + ψq + the cost of its power, loss and voltage − g d.
+
+    `weights` price a kW lost and a kW drawn. A `pull` of d towards `near` smooths the result, but
+    only without it is the result a bound. Gives the least, then d, p, q, the kW lost and drawn.
+    """
+    p, q, kw, lost = node.p, node.q, node.kw, weights[0] * node.conductance
+    slope = phi * p[1] + psi * q[1] + weights[1] * kw[1] + 2 * lost - g
+    bend = phi * p[2] + psi * q[2] + weights[1] * kw[2] + lost
+    tilt = slope + min(bend, 0.0) * (node.low + node.high) - 2 * pull * near
+    reach = 0.5 / (max(bend, 0.0) + pull + _TINY)
+    d = -tilt * reach
+    if d < node.soft_low:
+        d = min((node.penalty - tilt) * reach, node.soft_low)
+    elif d > node.soft_high:
+        d = max((-node.penalty - tilt) * reach, node.soft_high)
+    d = min(max(d, node.low), node.high)
+    square = d * d if bend >= 0 else (node.low + node.high) * d - node.low * node.high  # the chord
+    p_in = p[0] + p[1] * d + p[2] * square - math.copysign(p[3], phi)
+    q_in = q[0] + q[1] * d + q[2] * square - math.copysign(q[3], psi)
+    drawn = kw[0] + kw[1] * d + kw[2] * square - math.copysign(kw[3], weights[1])
+    loss = node.conductance * (1 + 2 * d + square)
+    value = phi * p_in + psi * q_in + weights[0] * loss + weights[1] * drawn - g * d
+    value += node.penalty * max(node.soft_low - d, d - node.soft_high, 0.0)
+    return value + pull * (d - near) ** 2, d, p_in, q_in, loss, drawn
+
+
+@step
+def arc_term(
+    arc: Any,
+    tail: tuple[float, float],
+    head: tuple[float, float],
+    g: float,
+    weight: float,
+    most: float,
+    softness: float,
+) -> tuple[float, float, float, float, float, float, float]:
+    """The least, over currents up to `most`, of the cost of its loss, of what it takes at the
+    `tail`'s prices less what it gives at the `head`'s, and of −g × its fall in voltage.
+
+    In the frame halfway between its voltages, which are θ apart, and with c = cos(θ/2), that is
+
+        weight × r|I|² + σ (xp − rq)(Σψ p − Σφ q) − c (Δφ + gr) p − c (Δψ + gx) q,
+
+    but for `sag`. A convex form is only lower at cI, so c may be taken as 1. `softness` smooths
+    an arc without resistance. Gives the least, then p and q taken and given, the fall and the loss.
+    """
+    phi_t, psi_t = arc.tail_gain * tail[0], arc.tail_gain * tail[1]
+    phi_h, psi_h = arc.head_gain * head[0], arc.head_gain * head[1]
+    r, x, phi, psi = arc.r, arc.x, phi_t + phi_h, psi_t + psi_h
+    h_p, h_q = phi_h - phi_t + g * r, psi_h - psi_t + g * x
+    size, push = math.sqrt(phi**2 + psi**2) + _TINY, math.sqrt(h_p**2 + h_q**2) + _TINY
+    level = weight * r - arc.doubt * size - arc.sag * abs(g)
+    flattest = level - arc.turn * size
+    if flattest > softness:
+        extra = max(push / (2 * most) - flattest, 0.0)  # a multiplier of |I| ≤ most
+        a, c = level + extra + arc.sigma * x * psi, level + extra + arc.sigma * r * phi
+        b = -arc.sigma * (x * phi + r * psi) / 2
+        scale = 0.5 / (a * c - b * b)
+        p, q = (c * h_p - b * h_q) * scale, (a * h_q - b * h_p) * scale
+        value = -(h_p * p + h_q * q) / 2 - extra * most**2
+        square, angle, unsure = p * p + q * q, arc.sigma * (x * p - r * q), arc.doubt
+    else:
+        current = min(push / (2 * softness + _TINY), most)
+        p, q = h_p / push * current, h_q / push * current
+        square, angle, unsure = most**2 if flattest < 0 else 0.0, 0.0, arc.doubt + arc.turn
+        value = (softness * current - push) * current + flattest * square
+    step = arc.step_high if g > 0 else arc.step_low
+    turn_p = -angle * q - unsure * square * phi / size
+    turn_q = angle * p - unsure * square * psi / size
+    return (
+        value - g * step,
+        arc.tail_gain * (p + turn_p),
+        arc.tail_gain * (q + turn_q),
+        arc.head_gain * (p - turn_p),
+        arc.head_gain * (q - turn_q),
+        r * p + x * q + step + math.copysign(arc.sag * square, g),
+        r * square,
+    )

@@ -1,0 +1,34 @@
+"""The constants that steer the bounds. Each may change a bound's speed, but never its validity."""
+
+# The choice of bound.
+BUSES_FOR_BRANCH_AND_CUT = 500  # up to which it has one period to itself: it closes those unaided
+LARGEST_MODEL = (
+    16_000  # arcs × periods that branch and cut ever builds, unless one period is larger
+)
+RESISTIVE_SLICE = 1e5  # bus-periods between two looks at the clock
+
+# Enumeration.
+WORK_A_SECOND = 3e7  # bus-points that it may need, for each second of the time limit
+SCREENED_SHARE = 0.005  # of trees, that are expected to need pricing after the screen
+MOST_TREES = 1.5e6  # whose open branches are all listed at once
+MOST_TREE_PERIODS = 2e7  # at about 50 bytes each
+MOST_STATES = 1e7  # over all periods in one dynamic programme, for its memory
+MOST_STEPS = 3e9  # states × trees in one dynamic programme, for its time
+MOST_CELLS = 1e6  # of a table of AC costs held at once
+SCREEN_SLICE = 2e6  # bus-periods screened between two looks at the clock
+
+# The Lagrangian bound.
+MOST_ROWS = 6e5  # × periods in one block, which then takes about 10 s to cool
+HEATS = 1, 0.3, 0.1, 0.03, 0.01, 0.003  # smoothing costs about a tenth of the heat, in losses
+ROUNDS_A_HEAT = 4  # at most; only peaks and batteries have needed more than two
+ROWS_A_THREAD = 10_000  # × periods; with fewer, a hand-over costs more than it saves
+STEPS = 24  # in a round at one temperature
+STEPS_A_FACTORISATION = 8  # of the curvature, which takes as long as about that many steps
+MEMORY = 12  # steps that L-BFGS recalls
+DAMPING = 1e-3, 1.0  # the least and the most share that an option far behind is feared to gain
+PULL = 3.0  # of each voltage to where it last was: stiff enough to keep it within its range
+ROUNDED_G = 0.1  # of that pull: how far the positive part of g is rounded off
+COMMON_G = 0.6  # of a step's mean over all g, taken off twice; that mean is about 6 times stiffer
+SOFTNESS = 1e-6  # of a typical resistance, lent to a branch with none so that its cost is smooth
+THROUGH_SHARE = 0.01  # that every through state is assumed to have, so that no price floats free
+SITE_STIFFNESS = 1.0  # typical branches, through which new banks answer a change in their price
