@@ -16,7 +16,7 @@ from data_contracts.changes import ever_in_service, feeder_on
 from data_contracts.curves import load_actuals, load_curves
 from data_contracts.curves.model import Curves
 from data_contracts.errors import GIVEN_SETTINGS, MAX_FINDINGS_OF_A_KIND, Finding, InputError, Log
-from data_contracts.feeder import Feeder, Table, feeder_of, load_feeder, load_tables
+from data_contracts.feeder import Feeder, Table, load_feeder, load_tables
 from data_contracts.schemas import CATALOG
 from data_contracts.settings import Settings
 from data_contracts.study_file import given_settings, parse_settings, with_lines
@@ -125,14 +125,6 @@ def read_table(settings: Reading[Settings], name: str, frame: Any = None) -> Rea
     log, frames = Log(), None if frame is None else {name: frame}
     tables = load_tables(settings.path, settings.value, [name], log, frames)
     return Reading(settings.path, tables[name], log)
-
-
-def join_tables(
-    settings: Reading[Settings], tables: Mapping[str, Reading[Table]]
-) -> Reading[Feeder]:
-    """What `read_feeder` gives, from a `read_table` of each of `TABLE_SCHEMAS`."""
-    feeder = feeder_of({name: table.value for name, table in tables.items()})
-    return Reading(settings.path, feeder, sum((table.log for table in tables.values()), Log()))
 
 
 def read_curves(

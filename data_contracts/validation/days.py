@@ -27,6 +27,7 @@ _RANGES = {
     "tap_pos": {"tap_min": "below", "tap_max": "above"},
     "energy_kwh": {"capacity_kwh": "above"},
 }
+_FREE_COLUMNS = ("max_a", "cost_per_kwh", "profile", "name", "x", "y")  # in no rule between columns
 _MAX_SUSPECTS = 20
 
 
@@ -34,6 +35,9 @@ def faulty_days(
     feeder: Feeder, topology: str, check_feeder: Callable[[Feeder, Log], None]
 ) -> list[FaultyDays]:
     """Each fault once, at the row of the change that brings it. The tables themselves are sound."""
+    if feeder.changes.is_empty():
+        return []
+    feeder = replace(feeder, changes=feeder.changes.filter(~col("column").is_in(_FREE_COLUMNS)))
     seen: dict[frozenset, list[Finding]] = {frozenset(): []}
 
     def faults_of(changes: list[Change]) -> list[Finding]:

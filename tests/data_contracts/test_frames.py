@@ -9,7 +9,6 @@ from polars.testing import assert_frame_equal
 from data_contracts.errors import InputError
 from data_contracts.schemas import TABLE_SCHEMAS
 from data_contracts.study import (
-    join_tables,
     load_study,
     make_study,
     read_actuals,
@@ -69,7 +68,7 @@ def test_a_table_read_alone_has_only_its_own_faults(tmp_path):
     settings = read_settings(write_study(tmp_path, loads="bus,p_kw,q_kvar\nmill,lots,1\n"))
     tables = {name: read_table(settings, name) for name in TABLE_SCHEMAS}
     assert [name for name, table in tables.items() if table.log.errors] == ["loads"]
-    assert join_tables(settings, tables).value.files.keys() == TABLES.keys()
+    assert [name for name, table in tables.items() if table.value.file] == list(TABLES)
 
 
 @pytest.mark.parametrize(
