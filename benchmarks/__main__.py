@@ -6,10 +6,9 @@ from pathlib import Path
 
 import click
 
-from benchmarks import commands, growth, plans, power_flow, proofs, year
+from benchmarks import commands, fleet, growth, plans, power_flow, proofs, year
 from benchmarks.setting import Row, Setting
-from opt_models.bounds import siting as siting_bound
-from opt_models.warming import warm_up
+from opt_models.warming import warm_all
 
 BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {
     "commands": commands.rows,
@@ -17,8 +16,11 @@ BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {
     "proofs": proofs.rows,
     "bounds": plans.bounds,
     "search": plans.search,
+    "bill": plans.bill,
+    "days": plans.shuffled,
     "joint": plans.joint,
     "year": year.rows,
+    "fleet": fleet.rows,
     "growth": growth.rows,
 }
 
@@ -33,8 +35,7 @@ BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {
 @click.option("--peer-cap", default=200.0, show_default=True, help="Seconds for each SCIP solve.")
 def main(names: tuple[str, ...], cases: Path | None, peer_cap: float) -> None:
     """Run feederplan beside its peers. With no names, run every benchmark."""
-    warm_up()
-    siting_bound.warm_up()
+    warm_all()
     for name in names or BENCHMARKS:
         click.echo(f"\n## {name}\n")
         with tempfile.TemporaryDirectory() as scratch:

@@ -1,11 +1,13 @@
 """Whole runs of the studies that are hard to prove or large to search."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measuring import run_study
 from benchmarks.setting import Row, Setting, percent
 from benchmarks.synthetic import MODULAR_BANKS, TWO_LEVELS, hourly_load, write_feeder, write_study
+from feederplan import load_study, solve
 
 _HOURLY = 'topology = "per_period"\n[costs]\nswitch_operation = 0.25'
 _JOINT = 'topology = "single"\n[limits]\nvmin_pu = 0.95\nvmax_pu = 1.05\n' + MODULAR_BANKS
@@ -30,6 +32,31 @@ def search(setting: Setting) -> Iterator[Row]:
     names = "joint-69-a1", "capacitors-33-classes", "radial-417", "radial-880", "radial-10560"
     for name, study in setting.studies(*names):
         yield _row(setting, name, study, "--no-prove")
+
+
+def bill(setting: Setting) -> Iterator[Row]:
+    """Energy, peaks, penalties and batteries, each with its proof."""
+    for name, study in setting.studies("penalty-33"):
+        yield _row(setting, name, study, "--time-limit", 60)
+    for name, study in setting.studies("energy-33", "storage-33"):
+        yield _row(setting, name, study, "--time-limit", 60, "--gap", 0.001)
+    for name, study in setting.studies("everything-33"):
+        yield _row(setting, name, study, "--time-limit", 120, "--gap", 0.01)
+
+
+def shuffled(setting: Setting) -> Iterator[Row]:
+    """Days and siting without a proof, with the branches in another order than their file's."""
+    days = (f"day-{buses}" for buses in (84, 136, 417, 880))
+    for name, path in setting.studies(*days, "joint-136", "joint-417", "joint-2313"):
+        study = load_study(path)
+        branches = study.feeder.branches.sample(fraction=1, shuffle=True, seed=1)
+        study = replace(study, feeder=replace(study.feeder, branches=branches))
+        summary = solve(study, prove=False, time_limit_s=60).summary
+        yield {
+            "study": name,
+            "above the best known": setting.above_best(name, summary["total_cost"]),
+            "solve s": f"{summary['solve_seconds']:.1f}",
+        }
 
 
 def joint(setting: Setting) -> Iterator[Row]:

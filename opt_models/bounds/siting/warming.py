@@ -9,8 +9,8 @@ from opt_models.bounds.siting.proof import prove
 from opt_models.devices.siting import BankType, Siting
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.problem.plan import baseline
+from opt_models.problem.ring import ring
 from opt_models.runtime.clock import Clock
-from opt_models.warming import ring
 
 
 @cache
