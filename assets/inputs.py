@@ -19,7 +19,13 @@ from data_contracts.errors import Finding, InputError
 from data_contracts.schemas import CATALOG, FEEDER_SCHEMAS, PERIODS, TABLE_SCHEMAS
 from data_contracts.tables.frames import as_polars
 from data_contracts.tables.typed import empty_table
-from feederplan.operation.ingestion import Ingestion, ingest, long_curves, with_actuals
+from feederplan.operation.ingestion import (
+    Ingestion,
+    faults_of_days,
+    ingest,
+    long_curves,
+    with_actuals,
+)
 from feederplan.operation.study_store import files_mark, store_study
 
 TABLES = {**TABLE_SCHEMAS, "catalog": CATALOG}
@@ -132,8 +138,7 @@ def _faults(read: Ingestion, checked: set[str]) -> Faults:
     for name in checked.intersection(tables):
         faults[name] = faults[name] or schema_faults(_SCHEMAS[name], tables[name])
     if read.study:
-        spoilt = (*read.study.curves.faults, *read.study.faulty_days)
-        faults["days"] = list(dict.fromkeys(fault[-1] for fault in spoilt))
+        faults["days"] = faults_of_days(read.study)
         faults.setdefault("actuals", [])
     return faults
 

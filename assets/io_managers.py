@@ -59,16 +59,16 @@ class ResultIOManager(dg.IOManager):
         }
         if FOLDER not in about:
             return self._studies[context.asset_partition_key].read()
-        kind, table = about[FOLDER], about[TABLE]
+        kind, table = str(about[FOLDER]), str(about[TABLE])
         if not context.has_asset_partitions:
             file = self._studies.store / kind / f"{table}.parquet"
             return pl.read_parquet(io.BytesIO(file.read_bytes()))
         if context.dagster_type.typing_type is Result:
             return read_result(self._folder(kind, context.asset_partition_key)[0])
-        frames = list(self._tables(kind, table, context.asset_partition_keys))
+        frames = list(self._tables(kind, table, sorted(context.asset_partition_keys)))
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
-    def _tables(self, kind: str, table: str, keys: Any) -> Iterator[pl.DataFrame]:
+    def _tables(self, kind: str, table: str, keys: list[str]) -> Iterator[pl.DataFrame]:
         for key in keys:
             folder, labels = self._folder(kind, key)
             if read_summary(folder) is not None:

@@ -9,7 +9,7 @@ from upath import UPath
 
 from feederplan.results.result import REPORT, SHEET, Result
 from feederplan.results.steps import money, plan_lines
-from feederplan.results.wording import cautions
+from feederplan.results.wording import STEADY_STATE_ONLY, cautions
 from feederplan.shell import command_line
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ def of_plan(result: Result) -> Metadata:
     lines = [*(plan_lines(result) or ["Change nothing."]), *cautions(result)]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = ["The switching sheet has the rest."]
-    shown["steps"] = _as_text(lines)
+    caveat = [STEADY_STATE_ONLY] * bool(result["switching_order"].height)
+    shown["steps"] = _as_text(lines, *caveat)
     if result.summary["warnings"]:
         shown["warnings"] = _as_text(result.summary["warnings"])
     return shown | _known(result.summary, _OF_PLAN)
@@ -107,6 +108,7 @@ def _known(figures: Mapping[str, Any], names: Iterable[str]) -> Metadata:
     return {name: figures[name] for name in names if figures.get(name) is not None}
 
 
-def _as_text(lines: Iterable[str]) -> dg.MetadataValue:
-    """As an indented block, in which no name is taken for Markdown."""
-    return dg.MetadataValue.md("\n".join(f"    {part}" for s in lines for part in s.splitlines()))
+def _as_text(lines: Iterable[str], *remarks: str) -> dg.MetadataValue:
+    """The lines are an indented block, in which no name is taken for Markdown."""
+    block = "\n".join(f"    {part}" for line in lines for part in line.splitlines())
+    return dg.MetadataValue.md("\n\n".join([block, *remarks]))

@@ -2,10 +2,13 @@
 
 The days of a range follow from each other, so all their stages are one step. An output would mark
 the whole range at its end, so each partition is reported by itself, as soon as it is stored.
+
+Making a plan makes all its stages, so they are reported even if only the plan was selected. A long
+range is the exception: Dagster takes longer to record their events than the days take to plan.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import dagster as dg
@@ -21,6 +24,7 @@ from feederplan.results.result import Result, read_result
 Part = TypeVar("Part")
 
 _CAUSES_SHOWN = 10
+_MOST_DAYS_IN_FULL = 31
 
 
 @dataclass(frozen=True)
@@ -33,16 +37,19 @@ class Stored:
     page: Callable[[Result], Metadata]
 
 
-@dataclass
 class Reporter:
     """`stages` are the step's assets, in order; `leading` is the one that stands for them all."""
 
-    context: dg.AssetExecutionContext
-    monitor: Monitor
-    stages: Mapping[dg.AssetKey, Stage]
-    leading: dg.AssetKey
-    _shown: dict[str, dict[dg.AssetKey, Metadata]] = field(default_factory=dict)
-    _verdicts: list[tuple[str, dg.AssetCheckResult]] = field(default_factory=list)
+    def __init__(
+        self,
+        context: dg.AssetExecutionContext,
+        monitor: Monitor,
+        stages: Mapping[dg.AssetKey, Stage],
+        leading: dg.AssetKey,
+    ) -> None:
+        self.context, self.monitor, self.stages, self.leading = context, monitor, stages, leading
+        self._shown: dict[str, dict[dg.AssetKey, Metadata]] = {}
+        self._verdicts: list[tuple[str, dg.AssetCheckResult]] = []
 
     def events(
         self, work: Mapping[str, Part], make: Callable[[str, Part], Iterable[Stored]]
@@ -50,43 +57,42 @@ class Reporter:
         """Make each scenario's part of the `work`, and fail at the end if any of it did."""
         errors: list[Exception] = []
         failed: list[Stored] = []
-        as_outputs = len(self.context.partition_keys) == 1 or self._feeds_a_step()
+        count, selected = len(self.context.partition_keys), self.context.selected_asset_keys
+        in_full = self.leading in selected and count <= _MOST_DAYS_IN_FULL * len(work)
+        told = [key for key in self.stages if in_full or key in selected]
+        as_outputs = count == 1 or self._feeds_a_step()
         for scenario, part in work.items():
             try:
                 for stored in make(scenario, part):
-                    self._hear(stored, scenario if len(work) > 1 else None)
-                    failed += [stored] * stored.outcome.failed
+                    outcome = stored.outcome
+                    label = f"{scenario}, {outcome.key}" if len(work) > 1 else outcome.key
+                    self.monitor.report(replace(outcome, key=label))
+                    if outcome.failed:
+                        failed.append(replace(stored, outcome=replace(outcome, result=None)))
+                    if self.monitor.keeps_history:
+                        self._note(stored, told)
                     yield from () if as_outputs else self._by_partition()
             except Exception as error:  # noqa: BLE001 - raised below, after the other scenarios
                 self.context.log.error(f"{scenario}: {error}")
                 errors.append(error)
-        whole = as_outputs and len(self._shown) == len(self.context.partition_keys)
-        yield from self._outputs() if whole else self._by_partition()
+        whole = as_outputs and len(self._shown) == count
+        yield from self._outputs(told) if whole else self._by_partition()
         _raise_any(errors, failed)
 
-    def _hear(self, stored: Stored, scenario: str | None) -> None:
-        outcome = stored.outcome
-        self.monitor.report(
-            replace(outcome, key=f"{scenario}, {outcome.key}") if scenario else outcome
-        )
-        if not self.monitor.keeps_history:
-            return
-        if not outcome.has_plan:
-            self.context.log.warning(_cause(stored))
-        if outcome.failed:
-            self._judge(stored, outcome.result)
-        elif outcome.has_plan:
-            result = outcome.result or read_result(stored.folder)
-            selected = self.context.selected_asset_keys
-            shown = {
-                key: stage.shows(result) for key, stage in self.stages.items() if key in selected
-            }
+    def _note(self, stored: Stored, told: list[dg.AssetKey]) -> None:
+        outcome, result = stored.outcome, stored.outcome.result
+        if outcome.has_plan:
+            result = result or read_result(stored.folder)
+            shown = {key: self.stages[key].shows(result) for key in told}
             if self.leading in shown:
                 figures = shown[self.leading] | {"already_current": outcome.kind != "planned"}
                 lead = {name: figures.pop(name) for name in ("outcome", "steps") if name in figures}
                 note = {"note": " ".join(outcome.problems)} if outcome.problems else {}
                 shown[self.leading] = lead | note | stored.page(result) | figures
             self._shown[stored.partition] = shown
+        else:
+            self.context.log.warning(_cause(stored))
+        if outcome.has_plan or outcome.failed:
             self._judge(stored, result)
 
     def _judge(self, stored: Stored, result: Result | None) -> None:
@@ -117,12 +123,16 @@ class Reporter:
             )
         self._verdicts.clear()
 
-    def _outputs(self) -> Iterator[Any]:
+    def _outputs(self, told: list[dg.AssetKey]) -> Iterator[Any]:
         """Every partition is whole, so later steps of the run may start."""
-        for key in (key for key in self.stages if key in self.context.selected_asset_keys):
-            for partition, shown in self._shown.items():
-                self.context.add_asset_metadata(shown[key], key, partition)
-            yield dg.MaterializeResult(asset_key=key)
+        for key in told:
+            if key in self.context.selected_asset_keys:
+                for partition, shown in self._shown.items():
+                    self.context.add_asset_metadata(shown[key], key, partition)
+                yield dg.MaterializeResult(asset_key=key)
+            else:
+                for partition, shown in self._shown.items():
+                    yield dg.AssetMaterialization(key, partition=partition, metadata=shown[key])
         if len(self._shown) == 1:
             yield from (verdict for _, verdict in self._verdicts)
         else:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import dagster as dg
+from pydantic import Field
 from upath import UPath
 
 from assets import checks, metadata, stages
@@ -13,7 +14,7 @@ from assets.backfills import in_order
 from assets.names import UNPREFIXED, Names
 from assets.outcomes import Reporter, Stored
 from assets.partitions import day_key, days_by_scenario, year_key
-from assets.studies import monitor_of, places_of
+from assets.studies import Places, monitor_of, places_of
 from data_contracts.results import PLANNED
 from feederplan.operation.annual import plan_year
 from feederplan.operation.backfill import plan_days
@@ -33,10 +34,13 @@ Partitions = dg.MultiPartitionsDefinition
 
 
 class Replan(dg.Config):
-    """`force` also replans what is current. The last `reports` days of a run get their pages."""
+    force: bool = Field(False, description="Also replan what is current.")
+    reports: int | None = Field(
+        None, description="How many last days of the run get pages, if not FEEDERPLAN_REPORTS."
+    )
 
-    force: bool = False
-    reports: int = 7
+    def reports_of(self, places: Places) -> int:
+        return places.reports if self.reports is None else self.reports
 
 
 def daily_assets(names: Names, days: Partitions) -> dg.AssetsDefinition:
@@ -65,7 +69,7 @@ def daily_assets(names: Names, days: Partitions) -> dg.AssetsDefinition:
             )
         else:
             outcomes = (_as_stored(str(day), store.path(day)) for day in asked)
-        return _of_days(config, name, store, asked, outcomes)
+        return _of_days(config.reports_of(places), name, store, asked, outcomes)
 
     key = names.key("daily_plan")
     judged = [checks.limits_spec(key, days), checks.gap_spec(key, days)]
@@ -89,7 +93,7 @@ def annual_assets(names: Names, years: Partitions) -> dg.AssetsDefinition:
         else:
             outcome = _as_stored(year, folder)
         if outcome:
-            page = partial(_page, folder, config.reports > 0)
+            page = partial(_page, folder, config.reports_of(places) > 0)
             yield Stored(year_key(name, year), outcome, folder, page)
 
     def years_by_scenario(keys: Iterable[str]) -> dict[str, str]:
@@ -107,7 +111,7 @@ def score_asset(names: Names, days: Partitions) -> dg.AssetsDefinition:
         places, stop = places_of(context, names, name), monitor_of(context, names).stop
         plans, scores = DayStore(places.days), DayStore(places.scores)
         outcomes = score_days(places, places.read(), plans, scores, asked, stop, config.force)
-        return _of_days(config, name, scores, asked, outcomes)
+        return _of_days(config.reports_of(places), name, scores, asked, outcomes)
 
     says = "The plan kept every hard limit on what was metered."
     held = checks.check_spec(names.key("daily_score"), "limits_held", days, says, blocking=False)
@@ -145,7 +149,7 @@ def _step(
 
 
 def _of_days(
-    config: Replan,
+    reports: int,
     scenario: str,
     store: DayStore,
     asked: list[date],
@@ -155,7 +159,7 @@ def _of_days(
     for outcome in outcomes:
         day = date.fromisoformat(outcome.key)
         if day > asked[-1] or (day >= asked[0] and outcome.kind != "stale"):
-            page = partial(_page, store.path(day), (asked[-1] - day).days < config.reports)
+            page = partial(_page, store.path(day), (asked[-1] - day).days < reports)
             yield Stored(day_key(scenario, day), outcome, store.path(day), page)
 
 
@@ -176,5 +180,6 @@ def _page(folder: UPath, in_full: bool, result: Result) -> metadata.Metadata:
     charts = dict(key_charts(result))
     if REPORT not in result.attachments:
         write_report(folder)
-    plot = metadata.pictures([("plot", charts.get("losses") or charts["costs_by_part"])])
+    chart = charts.get("power_drawn") or charts.get("losses") or charts["costs_by_part"]
+    plot = metadata.pictures([("plot", chart)])
     return plot | metadata.where(folder, (read_summary(folder) or {}).get("files", ()))

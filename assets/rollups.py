@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import dagster as dg
+import polars as pl
 
 from assets.metadata import Metadata, pictures, preview, table_schema
 from assets.names import Names
@@ -11,6 +12,7 @@ from feederplan.operation.rollups import ROLLUPS, write_rollups
 from feederplan.report.backfill_page import monthly_savings
 
 _PREVIEW_ROWS = 36
+_SCENARIOS_PLOTTED = 6
 
 
 def rollup_assets(names: Names) -> dg.AssetsDefinition:
@@ -46,7 +48,9 @@ def rollup_assets(names: Names) -> dg.AssetsDefinition:
                 "preview": preview(rows(_PREVIEW_ROWS)),
             }
             if name == "monthly_kpis" and table.height:
-                shown |= pictures([("saving_by_month", monthly_savings(table))])
+                best = tables["fleet_ranking"]["scenario"].head(_SCENARIOS_PLOTTED).to_list()
+                chart = monthly_savings(table.filter(pl.col("scenario").is_in(best)))
+                shown |= pictures([("saving_by_month", chart)])
             yield dg.MaterializeResult(asset_key=names.key(name), metadata=shown)
 
     return rollups

@@ -14,6 +14,7 @@ from data_contracts.results import SCHEMAS
 from data_contracts.study import Study
 from feederplan.api import mark_interrupted, solve_horizon, solver_options
 from feederplan.building.horizon import build_horizon
+from feederplan.operation.ingestion import faults_of_days
 from feederplan.report.plan_pages import key_charts, with_pages
 from feederplan.results.result import PAGES, Result, check_out_folder, parquet_files
 from feederplan.storage import publish
@@ -45,9 +46,7 @@ def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.Asse
 
     @step("periods", stages.PERIODS, "study")
     def periods(study: Study) -> dg.Output[pl.DataFrame]:
-        if faults := [*study.curves.faults, *study.faulty_days]:  # one horizon needs every day
-            raise InputError(dict.fromkeys(fault[-1] for fault in faults))
-        table = study.curves.periods
+        table = _whole(study).curves.periods
         return dg.Output(table, metadata=metadata.of_periods(Result({}, {"periods": table})))
 
     @step("plan", stages.PLAN, "study", "periods", check_specs=[gap])
@@ -56,9 +55,10 @@ def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.Asse
             places_of(context, names, context.partition_key),
             monitor_of(context, names),
         )
-        if study.curves.faults:
-            raise InputError(dict.fromkeys(fault for _, fault in study.curves.faults))
-        horizon, options = build_horizon(study), solver_options(study.settings, **places.overrides)
+        horizon, options = (
+            build_horizon(_whole(study)),
+            solver_options(study.settings, **places.overrides),
+        )
         check_out_folder(places.result, PAGES)
         found = solve_horizon(horizon, options, monitor.listener, monitor.stop)
         found = mark_interrupted(found, monitor.stop)
@@ -93,3 +93,10 @@ def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.Asse
         return dg.Output(str(folder), metadata=shown | {"total_cost": whole.kpis["total_cost"]})
 
     return [periods, plan, ac_results, kpis, result]
+
+
+def _whole(study: Study) -> Study:
+    """One horizon needs every one of its days."""
+    if faults := faults_of_days(study):
+        raise InputError(faults)
+    return study

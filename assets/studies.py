@@ -22,7 +22,8 @@ class Places(Scenario):
     """A scenario with the folders of its scores and of its whole curve's result.
 
     `inputs` holds its validated study, and `draft` the plan of a run on its way to `result`. The
-    command line has neither. `fed` says that upstream assets may stand in for its files.
+    command line has neither. `fed` says that upstream assets may stand in for its files. The
+    last `reports` days of a run get a report and a sheet.
     """
 
     scores: UPath
@@ -30,6 +31,7 @@ class Places(Scenario):
     inputs: UPath | None = None
     draft: UPath | None = None
     fed: bool = False
+    reports: int = 0
 
     def read(self) -> Study:
         """The study as ingested, or read afresh if it never was or its files have since changed.
@@ -55,6 +57,7 @@ class StudyFolder:
     folder: Path
     store: UPath
     fed: bool = False
+    reports: int = 0
 
     def scenarios(self) -> dict[str, Places]:
         return {
@@ -67,6 +70,7 @@ class StudyFolder:
                 inputs=self.place("inputs", name),
                 draft=self.place("stages", name),
                 fed=self.fed,
+                reports=self.reports,
             )
             for name, study in find_studies(self.folder).items()
         }

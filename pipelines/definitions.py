@@ -48,7 +48,8 @@ def mergeable_definitions(
     names = Names((key_prefix,) if isinstance(key_prefix, str) else tuple(key_prefix))
     feeds = {table: _feed(table, asset) for table, asset in (upstream or {}).items()}
     store, first = locate(deployment.store).absolute(), deployment.first_day
-    studies = StudyFolder((deployment.studies or examples_folder()).absolute(), store, bool(feeds))
+    folder = (deployment.studies or examples_folder()).absolute()
+    studies = StudyFolder(folder, store, bool(feeds), deployment.reports)
     scenarios = names.scenarios
     days = day_partitions(scenarios, first, timezone=deployment.timezone.key)
     years = range(first.year, max(first.year, date.today().year) + _YEARS_AHEAD + 1)

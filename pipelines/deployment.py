@@ -20,6 +20,7 @@ class Deployment(BaseModel):
     first_day: date = date(2015, 1, 1)
     daily_cron: str = "0 15 * * *"
     annual_cron: str = "0 3 2 1 *"
+    reports: int = Field(7, ge=0)
     broker: RedisDsn | None = None
     worker_timeout_s: int = Field(60, ge=5)
 

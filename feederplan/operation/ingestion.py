@@ -77,6 +77,12 @@ def with_actuals(read: Ingestion, given: Frames) -> Ingestion:
     return replace(read, study=study, faults=read.faults | {"actuals": actuals.log.errors})
 
 
+def faults_of_days(study: Study) -> list[Finding]:
+    """What `keep_faulty` let pass, because it spoils only some days."""
+    of_curves = [finding for _, finding in study.curves.faults]
+    return list(dict.fromkeys(of_curves + [finding for _, _, finding in study.faulty_days]))
+
+
 def long_curves(curves: Curves | None) -> pl.DataFrame:
     """A row for each period and curve, in UTC, so that all studies fit one table."""
     if curves is None:

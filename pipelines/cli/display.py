@@ -9,13 +9,11 @@ from upath import UPath
 from feederplan.results.result import REPORT, Result
 from feederplan.results.steps import COST_LABELS, money, plan_lines
 from feederplan.results.violations import explain, offer_penalties
-from feederplan.results.wording import MEASURES, cautions, counted, figure
+from feederplan.results.wording import DRAWN, MEASURES, PENALISED, cautions, counted, figure
 from pipelines.cli.console import fail, out, plain, say
 
 _MOST_LINES = 24
 _LEAST_SHARE_SHOWN = 5e-5
-_DRAWN = (("Energy drawn, kWh", "source_energy_kwh", ",.1f"), ("Peak drawn, kW", "peak_kw", ",.1f"))
-_PENALISED = ("Limits passed at a price", "penalised_violations", ",")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
@@ -35,7 +33,7 @@ def show_figures(result: Result) -> None:
     parts = [(f"  {label}", "", figure(kpis[k])) for k, label in COST_LABELS.items() if kpis[k]]
     rows += parts if len(parts) > 1 else []
     penalised = kpis["penalised_violations"] or kpis["baseline_penalised_violations"]
-    measures = (*_DRAWN, *MEASURES, *[_PENALISED] * bool(penalised))
+    measures = (*DRAWN, *MEASURES, *[PENALISED] * bool(penalised))
     rows += {
         name: (label, figure(kpis[f"baseline_{name}"], form), figure(kpis[name], form))
         for label, name, form in measures

@@ -7,7 +7,7 @@ import click
 
 from pipelines.cli.console import NO_PLAN, warn
 from pipelines.cli.options import solver_options, study_argument
-from pipelines.cli.start_up import import_pandera_alone
+from pipelines.cli.start_up import load_solver_and_dagster
 
 
 @click.command()
@@ -16,7 +16,7 @@ from pipelines.cli.start_up import import_pandera_alone
 @solver_options
 def run(study: Path, out: str, overrides: dict[str, Any]) -> None:
     """Solve a study's whole curve as one horizon."""
-    import_pandera_alone()
+    load_solver_and_dagster()
 
     from feederplan.operation.outcome import Monitor
     from feederplan.storage import read_summary

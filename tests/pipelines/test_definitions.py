@@ -157,7 +157,9 @@ def test_new_days_are_rolled_up(site):
     assert site.sense("new_days") == []
     site.backfill("north")
     assert len(site.sense("new_days")) == 1
-    rows = {name: shown["dagster/row_count"] for name, shown in made(site.run("roll_up")).items()}
+    pages = made(site.run("roll_up"))
+    assert "data:image/png" in pages["monthly_kpis"]["saving_by_month"]
+    rows = {name: shown["dagster/row_count"] for name, shown in pages.items()}
     wanted = {"monthly_kpis": 2, "yearly_kpis": 1, "scenario_comparison": 0, "fleet_ranking": 1}
     assert wanted.items() <= rows.items()
 

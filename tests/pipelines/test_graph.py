@@ -92,6 +92,7 @@ def test_the_ac_check_blocks_the_later_stages_of_a_run(site, settings):
         m.metadata["switch_operations"].value for m in run.asset_materializations_for_node("kpis")
     ]
     assert operations == ([2] if settings == SINGLE else [])
+    assert settings != SINGLE or "data:image/png" in made(run)["kpis"]["voltage_profile"]
     kinds = {file.suffix for file in site.store.rglob("*") if file.is_file()}
     assert kinds == {".parquet", ".json", ".html"}
 
@@ -106,6 +107,7 @@ def test_a_days_page_has_its_steps_its_saving_a_plot_and_its_pages(site):
     assert page["outcome"].startswith(f"Saves {day.summary['saving']:,.2f}")
     assert "data:image/png" in page["plot"]
     assert Path(page["report"]).is_file() and Path(page["switching_sheet"]).is_file()
+    assert made(run)["daily_start_state"] == {"start_from": "study", "open": "d"}
     passed = {c.check_name: c.partition for c in run.get_asset_check_evaluations() if c.passed}
     assert passed == dict.fromkeys(["ac_feasible", "gap"], alone["partition_key"])
 
@@ -116,14 +118,13 @@ def test_a_teams_asset_follows_a_range_of_days_in_the_same_run(site):
     days = site.definitions.resolve_asset_graph().get(DAILY_PLAN).partitions_def
     seen = []
 
-    @dg.asset(
-        partitions_def=days, backfill_policy=dg.BackfillPolicy.single_run(), group_name="daily"
-    )
+    @dg.asset(partitions_def=days, backfill_policy=dg.BackfillPolicy.single_run())
     def theirs(daily_kpis: pl.DataFrame, daily_plan: pl.DataFrame) -> None:
         seen.extend(daily_kpis["scenario", "date"].rows())
 
-    site.definitions = dg.Definitions.merge(site.definitions, dg.Definitions([theirs]))
-    run = site.backfill("north", last=DAYS[1])
+    job = dg.define_asset_job("theirs_too", dg.AssetSelection.assets(theirs).upstream(1))
+    site.definitions = dg.Definitions.merge(site.definitions, dg.Definitions([theirs], jobs=[job]))
+    run = site.run("theirs_too", tags=range_tags("north", FIRST, DAYS[1]))
     assert seen == [("north", day) for day in DAYS[:2]]
     plans = [e for e in run.get_asset_materialization_events() if e.asset_key == DAILY_PLAN]
     assert [event.materialization.metadata["saving"].value > 0 for event in plans] == [True] * 2

@@ -17,7 +17,7 @@ class Site:
     def __init__(self, root, instance, first_day=date(2023, 1, 1)):
         self.studies, self.store, self.instance = root / "studies", root / "store", instance
         self.definitions = build_definitions(
-            Deployment(studies=self.studies, store=str(self.store), first_day=first_day)
+            Deployment(studies=self.studies, store=str(self.store), first_day=first_day, reports=0)
         )
         self._cursors = {}
 
@@ -42,9 +42,7 @@ class Site:
         return self.definitions.resolve_schedule_def(name).evaluate_tick(context).run_requests
 
     def run(self, job, config=None, **arguments):
-        """Days and years get no reports unless `config` asks."""
-        op = {"daily": "daily_plan", "annual": "annual_plan", "score": "daily_score"}.get(job)
-        ops = {op: {"config": {"reports": 0, **(config or {})}}} if op else {}
+        ops = {"daily_plan": {"config": config}} if config else {}
         quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}, "ops": ops}
         return self.definitions.resolve_job_def(job).execute_in_process(
             quiet, self.instance, raise_on_error=False, **arguments

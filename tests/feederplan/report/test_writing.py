@@ -1,24 +1,14 @@
 """Where and when the pages and plots are made."""
 
-import base64
-import io
 import subprocess
 import sys
 
-import dagster as dg
 import pytest
-from matplotlib.image import imread
-from upath import UPath
 
 import feederplan
-from assets.request import Request
-from assets.rollups import rollups
-from assets.stages import stage_assets
-from assets.studies import StudyFolder
 from data_contracts.results import SCHEMAS
 from tests.support import stamped
 from tests.support.commands import command
-from tests.support.hostile import hostile_study
 from tests.support.ring import FORMAT_1, TOO_TIGHT, ring_study
 
 PAGES = {"report.html", "switching_sheet.html"}
@@ -97,31 +87,3 @@ def test_a_backfill_makes_no_page_and_loads_no_plotting_library(tmp_path):
     ran = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
     assert ran.returncode == 0 and "1 day planned" in ran.stdout
     assert not list(tmp_path.rglob("*.html"))
-
-
-def plots(assets, studies):
-    """The names of the metadata that hold a picture with something on it."""
-    with dg.instance_for_test({"telemetry": {"enabled": False}}) as instance:
-        resources = {"studies": studies, "io_manager": dg.InMemoryIOManager()}
-        ran = dg.materialize(assets, instance=instance, resources=resources)
-    found = set()
-    for event in ran.get_asset_materialization_events():
-        for name, entry in event.materialization.metadata.items():
-            if isinstance(entry, dg.MarkdownMetadataValue):
-                png = base64.b64decode(entry.value.split("base64,")[1].removesuffix(")"))
-                assert imread(io.BytesIO(png)).std() > 0.05
-                found.add((event.asset_key.to_user_string(), name))
-    return found
-
-
-def test_dagster_gets_the_key_plots_of_a_run(tmp_path):
-    found = plots(stage_assets(), Request(hostile_study(tmp_path), overrides={"prove": False}))
-    assert found == {("kpis", name) for name in ("voltage_profile", "losses", "costs_by_part")}
-
-
-def test_dagster_gets_the_monthly_savings(tmp_path):
-    study, store = stamped.write_study(tmp_path / "studies"), tmp_path / "store"
-    list(stamped.backfill(study, store / "daily/scenario=a"))
-    list(stamped.backfill(study, store / "daily/scenario=b", [stamped.LAST]))
-    found = plots([rollups], StudyFolder(study.parent, UPath(store)))
-    assert found == {("monthly_kpis", "saving_by_month")}
