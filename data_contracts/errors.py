@@ -27,6 +27,8 @@ class Finding:
     def __str__(self) -> str:
         has_keys = self.file.lower().endswith(".toml") or self.file == GIVEN_SETTINGS
         words = ("line", "key") if has_keys else ("row", "column")
+        if self.file.lower().endswith(".dss"):
+            words = ("line", "column")
         parts = zip(words, (self.row, self.column), strict=True)
         place = [self.file, *(f"{word} {part}" for word, part in parts if part is not None)]
         return f"{', '.join(place)}: {self.cause}"

@@ -11,6 +11,8 @@ import polars as pl
 
 from data_contracts.errors import InputError, Log, refusal
 from data_contracts.names import NEAR_MISS, closest, key, listed, quoted
+from data_contracts.opendss.feeder import OWN_TABLES, read_model
+from data_contracts.opendss.model import Model
 from data_contracts.schemas import (
     BUS_COLUMNS,
     CHANGES,
@@ -41,6 +43,7 @@ class Feeder:
     """Each table has its schema's columns, and `row`: where the element is in `files[table]`.
 
     Rows out of service are kept. A table that was not given is empty, and not in `files`.
+    Of an OpenDSS model the tables are the single-line view, and `model` has the phases.
     """
 
     buses: pl.DataFrame
@@ -53,6 +56,7 @@ class Feeder:
     storage: pl.DataFrame
     files: dict[str, str]
     changes: pl.DataFrame = field(default_factory=lambda: empty_table(CHANGES))
+    model: Model | None = None
 
     def table(self, name: str) -> pl.DataFrame:
         return getattr(self, name)
@@ -75,6 +79,7 @@ class Table:
 
     rows: pl.DataFrame
     file: str | None = None
+    model: Model | None = None  # it goes with the buses
 
 
 def load_feeder(
@@ -95,13 +100,17 @@ def load_tables(
     home, encoding, frames = beside(study, settings.feeder), settings.tables.encoding, frames or {}
     tables = {name: Table(empty_table(TABLE_SCHEMAS[name])) for name in names}
     contents: Contents | None = None
-    if settings.feeder != NO_FOLDER:
+    if settings.feeder != NO_FOLDER and not settings.is_opendss:
         try:
             contents = _contents(home, encoding, log)
         except InputError as error:
             log.errors += error.findings
     for name in tables:
         try:
+            is_given = name in frames or getattr(settings, name) is not None
+            if is_given and settings.is_opendss and name not in OWN_TABLES:
+                cause = "this does not apply to an OpenDSS model, whose script has these elements"
+                raise refusal(shown(study), cause, column=name)
             if name in frames:
                 grid = frame_grid(frames[name], name)
             elif (own := getattr(settings, name)) is not None:
@@ -116,12 +125,35 @@ def load_tables(
                 tables[name] = Table(_typed(name, grid, settings.tables.decimal, log), grid.file)
         except InputError as error:
             log.errors += error.findings
+    return _with_model(tables, study, settings, log) if settings.is_opendss else tables
+
+
+def _with_model(
+    tables: dict[str, Table], study: Path, settings: Settings, log: Log
+) -> dict[str, Table]:
+    """The model's elements come before the study's own. Its findings go with the buses."""
+    wanted = tables.keys() - {"storage", "changes"}
+    if not wanted or not (read := read_model(study, settings, log if "buses" in wanted else Log())):
+        return tables
+    model, found = read
+    for name in wanted:
+        (rows, file), own = found[name], tables[name]
+        if own.file:
+            rows, file = (
+                pl.concat([rows.with_columns(row=pl.lit(None, pl.Int64)), own.rows]),
+                own.file,
+            )
+        tables[name] = Table(rows, file, model if name == "buses" else None)
     return tables
 
 
 def feeder_of(tables: Mapping[str, Table]) -> Feeder:
     files = {name: table.file for name, table in tables.items() if table.file is not None}
-    return Feeder(**{name: table.rows for name, table in tables.items()}, files=files)
+    return Feeder(
+        **{name: table.rows for name, table in tables.items()},
+        files=files,
+        model=tables["buses"].model,
+    )
 
 
 def _typed(name: str, grid: Grid, decimal: str | None, log: Log) -> pl.DataFrame:

@@ -31,6 +31,11 @@ def _count(nullable: bool = False) -> pa.Column:
     return pa.Column(pl.Int64, pa.Check.ge(0), nullable=nullable)
 
 
+def _of_phases(dtype: Any, *checks: pa.Check) -> pa.Column:
+    """Only the result of a three-phase feeder has it."""
+    return pa.Column(dtype, list(checks), nullable=True, required=False)
+
+
 def _table(key: list[str] | None = None, /, **columns: pa.Column) -> pa.DataFrameSchema:
     return pa.DataFrameSchema(columns, unique=key, strict=True, ordered=True)
 
@@ -40,7 +45,8 @@ def _by_period(element: str, **columns: pa.Column) -> pa.DataFrameSchema:
 
     def once_a_period(data: pa.PolarsData) -> pl.LazyFrame:
         distinct = pl.col(element).n_unique() == pl.len()
-        return data.lazyframe.group_by("period").agg(ok=distinct).select(pl.col("ok").all())
+        within = {"period", "phase"}.intersection(data.lazyframe.collect_schema())
+        return data.lazyframe.group_by(*within).agg(ok=distinct).select(pl.col("ok").all())
 
     return pa.DataFrameSchema(
         {"period": _count(), element: _text(), **columns},
@@ -107,10 +113,19 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         capacity_kwh=_number(0, nullable=False),
     ),
     "voltages": _by_period(
-        "bus", v_pu=_number(0), baseline_v_pu=pa.Column(pl.Float32, nullable=True)
+        "bus",
+        phase=_of_phases(pl.Int64, pa.Check.between(1, 3)),
+        v_pu=_number(0),
+        baseline_v_pu=pa.Column(pl.Float32, nullable=True),
+        unbalance_percent=_of_phases(pl.Float32, pa.Check.ge(0)),
     ),
     "flows": _by_period(
-        "branch", p_kw=_number(), q_kvar=_number(), i_a=_number(0), loss_kw=_number()
+        "branch",
+        phase=_of_phases(pl.Int64, pa.Check.between(1, 3)),
+        p_kw=_number(),
+        q_kvar=_number(),
+        i_a=_number(0),
+        loss_kw=_number(),
     ),
     "supply": _by_period("bus", p_kw=_number(), q_kvar=_number()),
     "operations": _table(
@@ -150,6 +165,7 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         limit=_number(nullable=False),
         excess=_number(0, nullable=False),
         penalised=pa.Column(pl.Boolean),
+        phase=_of_phases(pl.Int64, pa.Check.between(1, 3)),
     ),
     "alternatives": _table(
         ["rank"],
@@ -185,6 +201,7 @@ SCHEMAS: dict[str, pa.DataFrameSchema] = {
         switchable=pa.Column(pl.Boolean),
         closed_before=pa.Column(pl.Boolean),
         max_a=_number(0),
+        length_km=_of_phases(pl.Float64, pa.Check.ge(0)),
     ),
     "kpis": _table(
         format_version=_count(),
@@ -231,6 +248,7 @@ def result_table(table: str, columns: dict[str, Any] | None = None) -> pl.DataFr
         [
             _series(name, [] if columns is None else columns[name], dtype)
             for name, dtype in _DTYPES[table].items()
+            if SCHEMAS[table].columns[name].required or name in (columns or ())
         ]
     )
 

@@ -60,6 +60,18 @@ def _candidates(value: Any) -> tuple[str, ...] | str:
     return tuple(dict.fromkeys(str(bus).strip() for bus in value))
 
 
+def _word_or_names(*allowed: str) -> PlainValidator:
+    def check(value: Any) -> tuple[str, ...] | str:
+        if isinstance(value, str) and value in allowed:
+            return value
+        if not isinstance(value, list | tuple) or not all(type(v) in (str, int) for v in value):
+            words = ", ".join(f'"{word}"' for word in allowed)
+            raise ValueError(f'must be {words}, or a list of names, as in ["a", "b"]')
+        return tuple(dict.fromkeys(str(name).strip() for name in value))
+
+    return PlainValidator(check)
+
+
 def _timezone(name: str) -> str:
     try:
         pl.Series([datetime(2000, 1, 1, tzinfo=UTC)]).dt.convert_time_zone(ZoneInfo(name).key)
@@ -255,6 +267,18 @@ class Annual(Section):
     count: Annotated[Count, Field(ge=2)] = 12
 
 
+class OpenDss(Section):
+    """What a plan may set in an OpenDSS model, and which of its ratings and shapes apply."""
+
+    taps: Annotated[tuple[str, ...] | str, _word_or_names("controlled", "none")] = "controlled"
+    banks: Annotated[tuple[str, ...] | str, _word_or_names("controlled", "all", "none")] = (
+        "controlled"
+    )
+    switches: Annotated[tuple[str, ...] | str, _word_or_names("all")] = "all"
+    ratings: Literal["normal", "emergency", "none"] = "normal"
+    shapes: Literal["daily", "yearly"] | None = None
+
+
 class Settings(Section):
     """A study file. Paths are as written there: relative to the file."""
 
@@ -284,6 +308,11 @@ class Settings(Section):
     solver: Solver = Solver()
     daily: Daily = Daily()
     annual: Annual = Annual()
+    opendss: OpenDss | None = None
+
+    @property
+    def is_opendss(self) -> bool:
+        return self.feeder.lower().endswith(".dss")
 
     def load_model(self, name: str) -> LoadModel | None:
         """The model that a load names, in any letter case."""

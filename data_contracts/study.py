@@ -17,6 +17,7 @@ from data_contracts.curves import load_actuals, load_curves
 from data_contracts.curves.model import Curves
 from data_contracts.errors import GIVEN_SETTINGS, MAX_FINDINGS_OF_A_KIND, Finding, InputError, Log
 from data_contracts.feeder import Feeder, Table, load_feeder, load_tables
+from data_contracts.opendss.periods import shaped_curves
 from data_contracts.schemas import CATALOG
 from data_contracts.settings import Settings
 from data_contracts.study_file import given_settings, parse_settings, with_lines
@@ -144,6 +145,8 @@ def read_curves(
     except InputError as error:
         log.errors += error.findings
         curves = Curves.nominal(settings.value.costs.loss_per_kwh)
+    if settings.value.curves is None and frame is None:
+        curves = shaped_curves(settings.value, curves)
     return Reading(settings.path, curves, log)
 
 

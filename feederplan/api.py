@@ -43,7 +43,8 @@ def solve(
         from feederplan.export.model import with_rules  # Pyomo is slow to import
 
         horizon = with_rules(horizon, constraints)
-    solver.warm_up()
+    if horizon.problem.circuit is None:
+        solver.warm_up()
     with stop_on_interrupt() as stop:
         result = solve_horizon(horizon, options, on_progress, stop)
     return mark_interrupted(result, stop)

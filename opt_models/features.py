@@ -27,6 +27,7 @@ class Feature(Enum):
     ENERGY_OBJECTIVE = 'the cost of all energy (objective = "energy")'
     PEAK_CHARGE = "a peak charge"
     PENALTIES = "penalties on limits"
+    THREE_PHASES = "three-phase feeders (an OpenDSS model)"
     RULES = "constraints of the user's own"
 
 

@@ -12,6 +12,7 @@ from typing import Literal
 from opt_models import bounds
 from opt_models.evaluation import Evaluation
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
+from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.heuristics.runners_up import offer_runners_up
 from opt_models.heuristics.search.strategy import search, starting_plan
 from opt_models.problem import Problem
@@ -65,6 +66,8 @@ def solve(
 
         papers.require(problem, options.method, options.solver)
         papers.warm_up()
+    if problem.circuit:
+        return solve_three_phases(problem, None, options, listener, stop)
     warm_up()
     provers = (
         bounds.prepare(problem, options.time_limit_s) if options.prove and not by_paper else []
@@ -87,6 +90,23 @@ def solve(
         incumbent.lower_bound = -math.inf
     solution = conclude(incumbent)
     return replace(solution, alternatives=solution.alternatives[: options.alternatives + 1])
+
+
+def solve_three_phases(
+    problem: Problem,
+    start: Plan | None,
+    options: Options,
+    listener: Callable[[Progress], None] | None,
+    stop: threading.Event | None,
+) -> Solution:
+    """No bound covers a three-phase feeder. Given a `start`, a single tree stays as it is."""
+    from opt_models.heuristics import descent
+
+    descent.warm_up(problem)
+    clock, kept = Clock(options.time_limit_s, listener, stop), options.alternatives + 1
+    incumbent = Incumbent(with_baseline_overloads(problem), options.gap, clock, kept)
+    descent.descend(incumbent, start, kept if options.alternatives and start is None else 0)
+    return conclude(incumbent)
 
 
 def _find(incumbent: Incumbent, options: Options) -> None:

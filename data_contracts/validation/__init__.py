@@ -1,10 +1,12 @@
 """Checks of a study's tables and settings against each other."""
 
+from dataclasses import replace
 from functools import partial
 
 from data_contracts.curves.model import Curves
 from data_contracts.errors import Log
 from data_contracts.feeder import Feeder
+from data_contracts.opendss.checks import check_model_study
 from data_contracts.settings import Settings
 from data_contracts.validation.changes import check_changes
 from data_contracts.validation.days import FaultyDays, faulty_days
@@ -26,14 +28,25 @@ def check_study(
     check_feeder = partial(_check_feeder, study_file, settings)
     check_feeder(feeder, log)
     check_changes(feeder, log)
+    if feeder.model:
+        check_model_study(study_file, settings, feeder, curves, log)
+    elif settings.opendss and not settings.is_opendss:
+        log.error(study_file, None, "opendss", "these keys are for a feeder that is a .dss file")
     if log.errors:
         return []
-    check_magnitudes(feeder, log)
+    if not feeder.model:
+        check_magnitudes(feeder, log)
     check_sequence(study_file, settings, feeder, curves, log)
     return faulty_days(feeder, settings.topology, check_feeder)
 
 
 def _check_feeder(study_file: str, settings: Settings, feeder: Feeder, log: Log) -> None:
+    if settings.is_opendss:  # the engine has judged its network, which need not be radial
+        if feeder.model:
+            lines, units = feeder.branches.clear(), feeder.transformers.clear()
+            check_elements(settings, replace(feeder, branches=lines, transformers=units), log)
+            check_references(study_file, settings, feeder, log)
+        return
     check_elements(settings, feeder, log)
     check_load_models(study_file, settings, feeder, log)
     if "buses" in feeder.files and not feeder.buses["bus"].has_nulls():

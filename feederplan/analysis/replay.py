@@ -18,12 +18,13 @@ from feederplan.results.wording import listed
 from feederplan.storage import Location
 from opt_models import evaluation as ac
 from opt_models.arrays import Ints
+from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.operate import operate
-from opt_models.problem.plan import Plan, baseline
-from opt_models.solve import Solution, Status, warm_up
+from opt_models.problem.plan import Plan, followed, idle_plan
+from opt_models.solve import Solution, Status
 
 _DECISIONS = ("periods", "switches", "investments", "banks", "taps", "dispatch", "storage")
-_START = ("kpis", "operations")
+PLAN_TABLES = (*_DECISIONS, "kpis", "operations")
 _IDS_SHOWN = 10
 
 
@@ -33,12 +34,8 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
     With `reoperate`, only the new banks and a single tree are kept, and the rest is chosen anew.
     That is also done, with a warning, when the plan varies over periods unlike the study's.
     """
-    saved = plan if isinstance(plan, Result) else read_result(plan, _DECISIONS + _START)
-    study = as_study(study)
-    follows_on = saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]
-    is_day = "look_ahead_days" in saved.summary or "planned_cost" in saved.summary
-    carried = start_state(saved) if follows_on or is_day else None
-    horizon = build_horizon(study, _same_times(study, saved), carried)
+    saved = plan if isinstance(plan, Result) else read_result(plan, PLAN_TABLES)
+    horizon = horizon_of(as_study(study), saved)
     problem, options = horizon.problem, solver_options(horizon.study.settings)
     decisions, notes = read_plan(horizon, saved)
     count = saved["periods"].height
@@ -51,7 +48,6 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
             )
         decisions = decisions.take(np.zeros(problem.periods, np.int64))
     decisions = _follow_profiles(horizon, decisions)
-    warm_up()
     if reoperate:
         solution = operate(problem, decisions, replace(options, prove=False))
     else:
@@ -64,11 +60,20 @@ def evaluate(study: StudyLike, plan: Result | Location, *, reoperate: bool = Fal
     )
 
 
+def horizon_of(study: Study, saved: Result) -> Horizon:
+    """The study's periods that a plan is for, from where the plan started."""
+    follows_on = saved.kpis["baseline_cost"] != saved.kpis["as_given_cost"]
+    is_day = "look_ahead_days" in saved.summary or "planned_cost" in saved.summary
+    carried = start_state(saved) if follows_on or is_day else None
+    return build_horizon(study, _same_times(study, saved), carried)
+
+
 def checked(
     horizon: Horizon, plan: Plan, started: float, failure: Status = "infeasible"
 ) -> Solution:
     """A given plan as a solution with no bound. `started` is a reading of `time.monotonic`."""
-    evaluation = ac.evaluate(horizon.problem, plan)
+    plan = followed(horizon.problem, plan)
+    evaluation = ac.evaluate(with_baseline_overloads(horizon.problem), plan)
     status: Status = "feasible" if evaluation.feasible else failure
     return Solution(status, plan, evaluation, None, None, (), time.monotonic() - started, False)
 
@@ -106,7 +111,7 @@ def read_plan(horizon: Horizon, saved: Result) -> tuple[Plan, list[str]]:
     investments = horizon.not_installed(saved["investments"])
     new_banks = horizon.new_banks(investments)
     count = saved["periods"].height
-    given = baseline(horizon.problem.take(np.zeros(count, np.int64)))
+    given = idle_plan(horizon.problem.take(np.zeros(count, np.int64)))
     notes: list[str] = []
     causes: list[str] = []
 

@@ -27,6 +27,14 @@ __all__ = ["Elements", "build_problem"]
 
 
 def build_problem(study: Study) -> tuple[Problem, Elements]:
+    if (model := study.feeder.model) is None:
+        return _from_tables(study)
+    from feederplan.building.three_phase import single_line, with_phases  # few studies need it
+
+    return with_phases(study, model, *_from_tables(single_line(study, model)))
+
+
+def _from_tables(study: Study) -> tuple[Problem, Elements]:
     settings, feeder, periods = study.settings, study.feeder.in_service(), study.curves.periods
     buses = _bus_table(feeder, settings.limits)
     branches = branch_table(feeder.branches, feeder.transformers, buses)

@@ -11,7 +11,10 @@ from opt_models.devices.siting import NewBank
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    """Each is in the order of the problem's arrays. `tap` names the scheduled transformers."""
+    """Each is in the order of the problem's arrays. `tap` names the scheduled transformers.
+
+    `phases` has the `bus` and `phase` of each node of a three-phase feeder.
+    """
 
     buses: pl.DataFrame
     branches: pl.DataFrame
@@ -20,10 +23,15 @@ class Elements:
     bank: pl.Series
     tap: pl.Series
     tap_neutral: Ints
+    phases: pl.DataFrame | None = None
 
     @property
     def bus(self) -> pl.Series:
         return self.buses["bus"]
+
+    @property
+    def node_bus(self) -> pl.Series:
+        return self.bus if self.phases is None else self.phases["bus"]
 
     @property
     def branch(self) -> pl.Series:

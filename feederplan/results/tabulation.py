@@ -1,6 +1,6 @@
 """From a solution's arrays to a result's tables and summary."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,13 @@ from feederplan.results.kpis import (
     period_source_kw,
     plan_figures,
 )
+from feederplan.results.phases import by_phase, overload_warnings
 from feederplan.results.provenance import code_version, fingerprint
 from feederplan.results.result import Result
 from feederplan.results.switching import switching_order_table
 from feederplan.results.violations import violations_table
 from opt_models.evaluation import Evaluation, evaluate
+from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.problem.plan import Plan, bank_layout, baseline
 from opt_models.solve import Options, Solution
 
@@ -45,11 +47,13 @@ def tabulate(
     A plan that breaks limits leaves only its violations, so that nobody takes it for one to carry
     out, unless `show_failed` asks for its tables too.
     """
-    problem, plan = horizon.problem, solution.plan
+    given, plan = horizon, solution.plan
+    problem = with_baseline_overloads(given.problem)
+    horizon = given if problem is given.problem else replace(given, problem=problem)
     before = evaluate(problem, baseline(problem))
     after = solution.evaluation if show_failed or solution.status in PLANNED else None
     banks = horizon.elements.all_banks(plan.new_banks)
-    figures = _figures(horizon, solution, options, before)
+    figures = _figures(given, solution, options, before)
     tables = {
         "periods": _periods(horizon, before, after),
         "violations": violations_table(horizon, banks, before, solution.evaluation),
@@ -62,7 +66,7 @@ def tabulate(
         ),
     }
     if after is not None:
-        figures |= plan_figures(problem, plan, after, figures["baseline_cost"])
+        figures |= plan_figures(given.problem, plan, after, figures["baseline_cost"])
         figures["as_given_saving"] = figures["as_given_cost"] - after.cost.total
         figures["gap_of_saving"] = gap_of_saving(
             after.cost.total, solution.lower_bound, figures["baseline_cost"]
@@ -81,7 +85,8 @@ def tabulate(
         "sequence": horizon.study.curves.is_sequence,
         "study": str(horizon.study.path.resolve()),
         "solver": {name: known(value) for name, value in asdict(options).items()},
-        "warnings": [str(warning) for warning in horizon.study.warnings],
+        "warnings": [str(warning) for warning in horizon.study.warnings]
+        + overload_warnings(given, problem),
     }
     return Result(
         summary, {name: tables[name] if name in tables else result_table(name) for name in SCHEMAS}
@@ -178,6 +183,8 @@ def _by_period(
             "q_kvar": flow.source_kvar,
         },
     }
+    if problem.circuit:
+        arrays |= by_phase(horizon, plan, before, after)
     return {name: _long(name, problem.periods, columns) for name, columns in arrays.items()}
 
 
@@ -207,15 +214,14 @@ def _investments(horizon: Horizon, banks: pl.Series, plan: Plan) -> pl.DataFrame
 
 def _operations(horizon: Horizon, banks: pl.Series, plan: Plan, after: Evaluation) -> pl.DataFrame:
     problem, elements, moves = horizon.problem, horizon.elements, after.moves
-    steps_before = np.r_[problem.banks.steps_on, plan.steps_on[len(problem.banks) :, 0]]
     neutral = elements.tap_neutral
     devices = (
         ("switch", elements.branch, problem.network.branches.closed, plan.closed, moves.switch),
-        ("bank", banks, steps_before, plan.steps_on, moves.bank),
+        ("bank", banks, problem.banks.before(plan), plan.steps_on, moves.bank),
         (
             "tap",
             elements.tap,
-            problem.taps.position + neutral,
+            problem.taps.before(plan) + neutral,
             plan.tap + neutral[:, None],
             moves.tap,
         ),

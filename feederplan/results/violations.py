@@ -64,7 +64,7 @@ def element_ids(horizon: Horizon, banks: pl.Series) -> dict[str, pl.Series]:
     """The ids that each kind of violation indexes."""
     elements = horizon.elements
     return {
-        "bus": elements.bus,
+        "bus": elements.node_bus,
         "branch": elements.branch,
         "source": elements.bus.gather(horizon.problem.network.sources.bus),
         "generator": elements.generator,
@@ -100,6 +100,9 @@ def violations_table(
             "penalised": pl.repeat(penalised, len(found), eager=True),
             "element": every_id.gather(position),
         }
+        if (phases := horizon.elements.phases) is not None:  # the nodes' ids come first
+            node = position.set(position.fill_null(0) >= phases.height, None)
+            columns["phase"] = phases["phase"].gather(node)
         parts.append(result_table("violations", columns))
     return pl.concat(parts)
 
@@ -140,6 +143,8 @@ def period_label(result: Result, period: int) -> str:
 
 def fault(row: dict[str, Any]) -> str:
     """The start of a sentence on a violation, which goes on to say when."""
+    if row.get("phase"):
+        row = row | {"element": f"{row['element']} (phase {row['phase']})"}
     return _SENTENCES[row["kind"]].format(**row, miss=abs(row["value"] - row["limit"]))
 
 

@@ -61,9 +61,9 @@ def penalty_an_hour(problem: Problem, flow: Flow | Readings) -> Floats:
     network, prices = problem.network, problem.penalties
     total = np.zeros(flow.v_pu.shape[1])
     if isfinite(prices.voltage):
-        low, high = network.buses.vmin_pu[:, None], network.buses.vmax_pu[:, None]
+        low, high = (limit[:, None] for limit in network.voltage_limits)
         beyond = np.fmax(np.maximum(low - flow.v_pu, flow.v_pu - high), 0)
-        total += prices.voltage * beyond[~network.is_source].sum(0)
+        total += prices.voltage * beyond.sum(0)
     if isfinite(prices.current) and np.isfinite(network.branches.max_a).any():
         above = np.fmax(flow.i_a / network.branches.max_a[:, None] - 1, 0)
         total += prices.current * above.sum(0)

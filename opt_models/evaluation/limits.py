@@ -19,6 +19,7 @@ from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 NO_ELEMENT = -1
 
 # Each kind of violation, with what its `element` indexes (None for the plan as a whole).
+# A "bus" is a node: in a three-phase network, one phase of a bus.
 KINDS: dict[str, str | None] = {
     "no_supply": "bus",
     "no_power_flow": None,
@@ -110,7 +111,7 @@ def network_violations(problem: Problem, flow: Flow | Readings) -> Violations:
 def _collect(problem: Problem, limits: list[Limit]) -> Violations:
     found = joined([_violations(limit) for limit in limits if limit.broken.any()])
     # A collapsed period hides its other violations, so it must rank below any that solves.
-    found.excess[found.kind == "no_power_flow"] = 2 * len(problem.network.buses)
+    found.excess[found.kind == "no_power_flow"] = 2 * len(problem.network.node_bus)
     return found
 
 
@@ -129,8 +130,7 @@ def _network(problem: Problem, flow: Flow | Readings) -> Iterator[Limit]:
     yield Limit("no_supply", ~flow.supplied, 0)
     yield Limit("no_power_flow", ~flow.solved[None], 0)
     network = problem.network
-    buses, exempt = network.buses, network.is_source
-    low, high = np.where(exempt, 0, buses.vmin_pu), np.where(exempt, np.inf, buses.vmax_pu)
+    low, high = network.voltage_limits
     yield Limit("vmin_pu", flow.v_pu, low[:, None], TOLERANCE, lower=True)
     yield Limit("vmax_pu", flow.v_pu, high[:, None], TOLERANCE)
     max_a, max_kva = network.branches.max_a[:, None], network.sources.max_kva[:, None]
@@ -161,16 +161,16 @@ def margins(problem: Problem, flow: Readings) -> tuple[Floats, Floats]:
     Also gives each row's price for an hour at −1, which is inf for a hard limit.
     """
     network, prices = problem.network, problem.penalties
-    buses, limited = network.buses, ~network.is_source
-    kva, capped = np.hypot(flow.source_kw, flow.source_kvar), limited & np.isfinite(buses.vmax_pu)
+    (low, high), limited = network.voltage_limits, ~network.is_source[network.node_bus]
+    kva, capped = np.hypot(flow.source_kw, flow.source_kvar), np.isfinite(high)
 
     def below(value: Floats, limit: Floats) -> Floats:
         rated = np.flatnonzero(np.isfinite(limit) & (limit > 0))
         return np.asarray(1 - value[rated] / limit[rated, None])
 
     rows = [
-        (flow.v_pu[limited] - buses.vmin_pu[limited, None], prices.voltage),
-        (buses.vmax_pu[capped, None] - flow.v_pu[capped], prices.voltage),
+        (flow.v_pu[limited] - low[limited, None], prices.voltage),
+        (high[capped, None] - flow.v_pu[capped], prices.voltage),
         (below(flow.i_a, network.branches.max_a), prices.current),
         (below(kva, network.sources.max_kva), np.inf),
     ]

@@ -28,7 +28,7 @@ class Flow:
     solved: Flags  # by period
     supplied: Flags
     switchable_loops: Ints  # by period
-    v_pu: Floats
+    v_pu: Floats  # by node, as is `supplied`
     total_loss_kw: Floats  # by period
     source_kw: Floats
     source_kvar: Floats
@@ -72,6 +72,10 @@ def solver_for(
     problem: Problem, points: int, topologies: Flags, new_banks: bool = True
 ) -> FlowSolver:
     """One with room for about so many points at once, and the loops of any row of `topologies`."""
+    if problem.circuit:
+        from opt_models.powerflow.three_phase.solver import ThreePhaseSolver  # few studies need it
+
+        return ThreePhaseSolver(problem)
     return BalancedSolver(problem, points, topologies, new_banks)
 
 

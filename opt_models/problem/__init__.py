@@ -22,6 +22,7 @@ from opt_models.devices.storage import NO_STORAGE, Storage
 from opt_models.devices.switches import Switches
 from opt_models.devices.taps import Taps
 from opt_models.features import Feature, present
+from opt_models.problem.circuit import Circuit, Controls
 from opt_models.problem.loads import Loads
 from opt_models.problem.network import Network
 from opt_models.problem.rules import ANY_PERIOD, NO_RULES, Quantity, Rules
@@ -77,6 +78,7 @@ class Problem:
     """A network, its devices and a horizon. A bank gives rating × V^`bank_exponent` (0 or 2).
 
     `peak_per_kw` is charged on the highest net kW of all sources together, if that is positive.
+    An unbalanced feeder has a `circuit`, on which its power flow is solved, and its own `controls`.
     """
 
     network: Network
@@ -97,6 +99,8 @@ class Problem:
     peak_per_kw: float = 0.0
     penalties: Penalties = Penalties()
     rules: Rules = NO_RULES
+    circuit: Circuit | None = None
+    controls: Controls | None = None
 
     @property
     def switches(self) -> Switches:
@@ -122,6 +126,7 @@ class Problem:
             Feature.ENERGY_OBJECTIVE: self.objective == "energy",
             Feature.PEAK_CHARGE: self.peak_per_kw,
             Feature.PENALTIES: self.penalties.any,
+            Feature.THREE_PHASES: self.circuit is not None,
             Feature.RULES: len(self.rules),
         }
         return present(own).union(*(device.features(self) for device in self.devices))
@@ -183,6 +188,7 @@ class Problem:
             generators=self.generators.take(periods),
             storage=self.storage.take(periods),
             rules=self.rules.take(periods),
+            controls=self.controls and self.controls.take(periods),
             hours=self.hours.take(periods) if hours is None else hours,
             price_per_kwh=self.price_per_kwh.take(periods),
         )

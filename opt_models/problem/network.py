@@ -79,11 +79,26 @@ class Network:
 
     A *tree* supplies every bus and has no switchable branch on a loop or on a path between two
     sources. Loops made wholly of branches that cannot switch (transformers in parallel) may remain.
+
+    A *node* has a voltage, which must keep its bus's limits. It is a bus, or in an unbalanced
+    network a live phase; then `nodes` has the bus of each, in rising order.
     """
 
     buses: Buses
     branches: Branches
     sources: Sources
+    nodes: Ints | None = None
+
+    @cached_property
+    def node_bus(self) -> Ints:
+        return np.arange(len(self.buses)) if self.nodes is None else self.nodes
+
+    @cached_property
+    def voltage_limits(self) -> tuple[Floats, Floats]:
+        """The lowest and highest pu by node; 0 and inf at a source."""
+        low = np.where(self.is_source, 0.0, self.buses.vmin_pu)
+        high = np.where(self.is_source, np.inf, self.buses.vmax_pu)
+        return low[self.node_bus], high[self.node_bus]
 
     @cached_property
     def _base_ohm(self) -> Floats:

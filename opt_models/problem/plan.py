@@ -76,13 +76,27 @@ def install(problem: Problem, bought: Sequence[NewBank], steps_on: Sequence[int]
         extended(old.steps, [bank.type.steps for bank in bought]),
         extended(old.switchable, [bank.type.switchable for bank in bought]),
         extended(old.steps_on, steps_on),
+        *(
+            extended(np.full(len(old), flags), [False] * len(bought))
+            for flags in (old.unset, old.follows)
+        ),
     )
     rules = problem.rules.without(problem.rules.terms.quantity == Quantity.NEW_KVAR)
     return replace(problem, banks=banks, siting=None, rules=rules)
 
 
 def baseline(problem: Problem) -> Plan:
-    """The plan that changes nothing."""
+    """The plan that changes nothing, but for what the feeder's own controls do."""
+    plan = idle_plan(problem)
+    return problem.controls.settle(problem, plan, everything=True) if problem.controls else plan
+
+
+def followed(problem: Problem, plan: Plan) -> Plan:
+    """With each tap and bank that follows its own control where that puts it under this plan."""
+    return problem.controls.settle(problem, plan, everything=False) if problem.controls else plan
+
+
+def idle_plan(problem: Problem) -> Plan:
     decisions: dict[str, Any] = {}
     for device in problem.devices:
         decisions |= device.idle(problem)

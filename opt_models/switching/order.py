@@ -58,7 +58,7 @@ def switching_order(problem: Problem, plan: Plan, moves: Moves) -> list[Step]:
     if not changing.any():
         return []
     changes = list(_changes(problem, plan, np.flatnonzero(changing)))
-    checker, buses = Checker(problem, plan), max(len(problem.network.buses), _LEAST_BUSES)
+    checker, buses = Checker(problem, plan), max(len(problem.network.node_bus), _LEAST_BUSES)
     allowance = _EFFORT // (buses * len(changes))
     few = [
         (change, bytes(state))
@@ -78,7 +78,8 @@ def switching_order(problem: Problem, plan: Plan, moves: Moves) -> list[Step]:
 
 def _changes(problem: Problem, plan: Plan, periods: Ints) -> Iterator[Change]:
     network, unbuilt = problem.network, np.zeros(len(plan.new_banks), np.int64)
-    given = network.branches.closed, problem.banks.steps_on, unbuilt, problem.taps.position
+    steps_on = problem.banks.before(plan)[: len(problem.banks)]
+    given = network.branches.closed, steps_on, unbuilt, problem.taps.before(plan)
     before = np.concatenate(given, dtype=np.int64)
     for period, after in zip(periods.tolist(), settings(plan, periods), strict=True):
         rows = np.flatnonzero(before != after)

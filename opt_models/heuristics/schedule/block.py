@@ -26,12 +26,24 @@ _MOST_POINTS = 20_000  # held at once
 
 @dataclass(frozen=True, eq=False)
 class SteppedDevice:
-    """A switchable bank or a tap changer: a row of the plan's `steps_on` or `tap`."""
+    """A switchable bank or a tap changer: a row of the plan's `steps_on` or `tap`.
+
+    `levels` are its options; in a window they are by period and option.
+    """
 
     field: str
     row: int
     levels: Ints
     axis: Axis
+
+    def window(self, levels: Ints) -> "SteppedDevice":
+        """With other options in each period, which are held within its range."""
+        option = levels.clip(self.levels[0], self.levels[-1]) - self.levels[0]
+        between = np.roll(option, 1, axis=0)[:, :, None] != option[:, None]
+        axis = replace(
+            self.axis, first=self.axis.first[option[0]], between=between.astype(np.int64)
+        )
+        return replace(self, levels=self.levels[option], axis=axis)
 
 
 def movable_devices(problem: Problem, plan: Plan) -> list[SteppedDevice]:
@@ -49,13 +61,17 @@ def movable_devices(problem: Problem, plan: Plan) -> list[SteppedDevice]:
             field, row, levels, Axis(first, between, rules.bank_cost, rules.max_bank)
         )
 
+    def known(states: Ints, unset: Flags | bool) -> list[int | None]:
+        return [None if gone else int(state) for state, gone in np.broadcast(states, unset)]
+
+    position, steps_on = known(taps.position, taps.unset), known(banks.steps_on, banks.unset)
     return [
         *(
-            device("tap", k, taps.lowest[k], taps.highest[k], taps.position[k])
-            for k in range(len(taps))
+            device("tap", k, taps.lowest[k], taps.highest[k], position[k])
+            for k in np.flatnonzero(~np.full(len(taps), taps.follows)).tolist()
         ),
         *(
-            device("steps_on", k, 0, banks.steps[k], banks.steps_on[k])
+            device("steps_on", k, 0, banks.steps[k], steps_on[k])
             for k in np.flatnonzero(banks.switchable).tolist()
         ),
         *(
@@ -67,7 +83,7 @@ def movable_devices(problem: Problem, plan: Plan) -> list[SteppedDevice]:
 
 
 def count_settings(devices: Sequence[SteppedDevice]) -> int:
-    return math.prod(len(device.levels) for device in devices)
+    return math.prod(device.levels.shape[-1] for device in devices)
 
 
 def distinct_trees(trees: Flags) -> Flags:
@@ -133,7 +149,7 @@ class Pricer:
             return None
         if trees is not None:
             plan, chosen = replace(plan, closed=trees[chosen[0]].T.copy()), chosen[1:]
-        return _with_levels(plan, devices, chosen)
+        return _with_levels(plan, devices, chosen, np.arange(self.problem.periods))
 
     def _stretches(
         self, plan: Plan, trees: Flags | None, settings: int
@@ -159,13 +175,17 @@ class Pricer:
 def _columns(plan: Plan, periods: Ints, devices: Sequence[SteppedDevice]) -> Plan:
     """Each period under each setting, with no tree."""
     settings = count_settings(devices)
-    options = np.indices([len(device.levels) for device in devices]).reshape(-1, settings)
-    repeated = replace(plan, closed=plan.closed[:0]).take(np.repeat(periods, settings))
-    return _with_levels(repeated, devices, np.tile(options, len(periods)))
+    options = np.indices([device.levels.shape[-1] for device in devices]).reshape(-1, settings)
+    at = np.repeat(periods, settings)
+    repeated = replace(plan, closed=plan.closed[:0]).take(at)
+    return _with_levels(repeated, devices, np.tile(options, len(periods)), at)
 
 
-def _with_levels(plan: Plan, devices: Sequence[SteppedDevice], options: Ints) -> Plan:
+def _with_levels(
+    plan: Plan, devices: Sequence[SteppedDevice], options: Ints, periods: Ints
+) -> Plan:
     plan = replace(plan, steps_on=plan.steps_on.copy(), tap=plan.tap.copy())
     for device, chosen in zip(devices, options, strict=True):
-        getattr(plan, device.field)[device.row] = device.levels[chosen]
+        at = (periods, chosen) if device.levels.ndim == 2 else chosen
+        getattr(plan, device.field)[device.row] = device.levels[at]
     return plan

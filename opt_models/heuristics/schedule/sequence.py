@@ -21,7 +21,10 @@ NEVER = 2**40  # a number of operations that no limit allows
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Operations from the state before the horizon to each option, and between options."""
+    """Operations from the state before the horizon to each option, and between options.
+
+    If the options differ by period, `between` has a matrix for the step into each period.
+    """
 
     first: Ints
     between: Ints
@@ -32,6 +35,9 @@ class Axis:
     def allowed(self) -> Ints:
         """`between`, with NEVER for a change that alone would pass the limit."""
         return np.where(self.between > self.limit, NEVER, self.between)
+
+    def into(self, period: int) -> Ints:
+        return self.allowed[period] if self.between.ndim == 3 else self.allowed
 
     def among(self, options: Ints) -> "Axis":
         return replace(
@@ -45,7 +51,8 @@ class Axis:
 
     def cost(self, options: Ints) -> float:
         """Of the operations in a sequence."""
-        moves = self.first[options[0]] + self.between[options[:-1], options[1:]].sum()
+        periods = (np.arange(1, len(options)),) if self.between.ndim == 3 else ()
+        moves = self.first[options[0]] + self.between[*periods, options[:-1], options[1:]].sum()
         return self.price * float(moves)
 
 
@@ -77,7 +84,7 @@ def cheapest_sequence(cost: Floats, axes: Sequence[Axis], clock: Clock) -> Ints 
             return None
         for k, (axis, view) in enumerate(zip(axes, views, strict=True)):
             into = spare.reshape(view), came_from[t, k].reshape(view)
-            _relax(value.reshape(view), axis.allowed, float(axis.price), *into)
+            _relax(value.reshape(view), axis.into(t), float(axis.price), *into)
             value, spare = spare, value
         value += cost[t]
     if value.min() == np.inf:
@@ -90,7 +97,7 @@ def cheapest_sequence(cost: Floats, axes: Sequence[Axis], clock: Clock) -> Ints 
         for k in range(len(axes) - 1, -1, -1) if t else ():
             before = int(came_from[(t, k, *state)])
             if sizes[k][1] > 1:
-                state[2 * k + 1] -= int(axes[k].between[before, state[2 * k]])
+                state[2 * k + 1] -= int(axes[k].into(t)[before, state[2 * k]])
             state[2 * k] = before
     return chosen
 
@@ -105,12 +112,13 @@ def _relax(
         for after in range(options):
             for count in range(counts):
                 best, origin = out[o, after, count], came_from[o, after, count]
+                stays = between[after, after] == 0  # in a window, even that may be an operation
                 for i in range(inner):
-                    best[i], origin[i] = value[o, after, count, i], after
+                    best[i], origin[i] = value[o, after, count, i] if stays else np.inf, after
                 for before in range(options):
                     moves = between[before, after]
                     earlier = count - moves if counts > 1 else 0
-                    if 0 < moves < NEVER and earlier >= 0:
+                    if moves < NEVER and earlier >= 0 and not (stays and before == after):
                         for i in range(inner):
                             total = value[o, before, earlier, i] + price * moves
                             better = total < best[i]

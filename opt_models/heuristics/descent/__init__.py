@@ -1,0 +1,129 @@
+"""The search on a three-phase feeder, where the compiled annealer does not apply.
+
+It starts from what the feeder's own controls do. In turn it exchanges trees, reschedules taps and
+banks, dispatches and buys banks, each by the schedule's dynamic programme on the exact power flow.
+While work is left it then moves ever more devices at once, and tries changes that pay only after
+the taps have followed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opt_models.devices.base import held
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.heuristics.descent.purchases import other_purchases
+from opt_models.heuristics.descent.settings import GROUP_SIZES, bank_turned, crossed, reschedule
+from opt_models.heuristics.descent.trees import exchange, promising_trees
+from opt_models.heuristics.descent.walk import Walk, silent
+from opt_models.heuristics.dispatch import FIRST, NEARBY, THOROUGH, Effort, optimise_dispatch
+from opt_models.heuristics.runners_up import offer_runners_up
+from opt_models.heuristics.schedule.block import Pricer, movable_devices
+from opt_models.problem import Problem
+from opt_models.problem.plan import Plan, baseline, followed, idle_plan
+from opt_models.runtime.clock import Clock
+from opt_models.topology.trees import nearest_tree
+
+_SETTLINGS = 5  # searches, after each of which the devices that follow their controls move
+_TRIED = 4  # trees or purchases, with the taps following
+
+
+def warm_up(problem: Problem) -> None:
+    """Compiles or loads the kernels, and factorises the circuit, before any clock runs."""
+    two = problem.take(np.zeros(2, np.int64))
+    tree = nearest_tree(two)[None]
+    Pricer(two, Clock(np.inf)).reschedule(idle_plan(two), tree, [])
+
+
+def descend(incumbent: Incumbent, start: Plan | None = None, runners_up: int = 0) -> None:
+    """Offer the incumbent ever better plans. Given a `start`, a single tree stays as it is."""
+    problem = incumbent.problem
+    plan = start or replace(baseline(problem), closed=held(nearest_tree(problem), problem.periods))
+    exchanging = problem.switches_tree or (start is None and bool(problem.free.any()))
+    if not _has_followers(problem):
+        _improve(Walk(incumbent, plan, incumbent.clock.limit_s), exchanging)
+        offer_runners_up(incumbent, runners_up)
+        return
+    plan = incumbent.enter(followed(problem, plan)).plan
+    for _ in range(_SETTLINGS):  # plans with the followers held still are not offered
+        own = Incumbent(problem, 0.0, silent(incumbent.clock), keep=1)
+        walk = Walk(own, plan, incumbent.clock.limit_s / _SETTLINGS)
+        _improve(walk, exchanging)
+        found = walk.best.plan
+        if found.same_as(plan):
+            return
+        plan = incumbent.enter(followed(problem, found)).plan
+        if plan.same_as(found) or incumbent.clock.expired:
+            return
+
+
+def _has_followers(problem: Problem) -> bool:
+    return bool(np.any(problem.taps.follows) or np.any(problem.banks.follows))
+
+
+def _improve(walk: Walk, exchanging: bool) -> None:
+    _dispatch(walk, FIRST)
+    _settle(walk, exchanging)
+    while _buy(walk):
+        _settle(walk, exchanging)
+    for size in GROUP_SIZES[1:]:
+        while not walk.spent:
+            before = walk.best
+            reschedule(walk, size)
+            if not walk.gained_on(before):
+                _leap(walk, exchanging, size)
+            if not walk.gained_on(before):
+                break
+            _settle(walk, exchanging)
+    _dispatch(walk, THOROUGH)
+
+
+def _settle(walk: Walk, exchanging: bool) -> None:
+    """The cheap moves, until they gain no more."""
+    while not walk.spent:
+        before = walk.best
+        reschedule(walk, GROUP_SIZES[0])
+        while exchanging and exchange(walk):
+            pass
+        if not walk.gained_on(before):
+            return
+        _dispatch(walk, NEARBY)
+
+
+def _dispatch(walk: Walk, effort: Effort) -> None:
+    walk.offer(optimise_dispatch(walk.problem, walk.best.plan, walk.clock, effort))
+
+
+def _buy(walk: Walk, size: int = GROUP_SIZES[0]) -> bool:
+    """Whether a bank more, less or elsewhere has gained."""
+    before = walk.best
+    for plan in other_purchases(walk, _TRIED):
+        walk.offer(_with_taps_following(walk, plan, size))
+        if walk.gained_on(before):
+            return True
+    return False
+
+
+def _leap(walk: Walk, exchanging: bool, size: int) -> None:
+    """Changes that break a limit, or cost more, until the other devices have followed."""
+    size = min(size, GROUP_SIZES[1])
+    for device in movable_devices(walk.problem, walk.best.plan):
+        if device.field == "steps_on" and len(walk.problem.taps) and not walk.spent:
+            turned = _with_taps_following(walk, bank_turned(walk.best.plan, device), size, True)
+            walk.offer(crossed(walk, turned))
+    for tree in promising_trees(walk, _TRIED, within_limits=False) if exchanging else ():
+        plan = replace(walk.best.plan, closed=held(tree, walk.problem.periods))
+        walk.offer(crossed(walk, _with_taps_following(walk, plan, size)))
+    while _buy(walk, size):
+        pass
+
+
+def _with_taps_following(walk: Walk, plan: Plan, size: int, taps_only: bool = False) -> Plan:
+    side = walk.aside(plan)
+    for own in sorted({GROUP_SIZES[0], size}):
+        while not side.spent:
+            before = side.best
+            reschedule(side, own, taps_only, near=True)
+            if not side.gained_on(before):
+                break
+    return side.best.plan

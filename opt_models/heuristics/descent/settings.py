@@ -1,0 +1,138 @@
+"""Reschedules taps and banks in groups, each within a window around its present schedule.
+
+Regulators in a row can often move only together, and all their positions are too many to price.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opt_models.arrays import Ints
+from opt_models.heuristics.descent.walk import Walk
+from opt_models.heuristics.schedule.block import SteppedDevice, movable_devices
+from opt_models.heuristics.schedule.coupling import best_sequence
+from opt_models.heuristics.schedule.sequence import NEVER, Axis, count_states
+from opt_models.heuristics.schedule.table import side_by_side
+from opt_models.powerflow.solver import power_flow
+from opt_models.problem.plan import Plan, in_sequence
+
+GROUP_SIZES = 3, 27, 250, 2500  # the most settings of a group; the first is one device at a time
+
+_MOST_STATES = 2e6
+_SHARE_A_SWEEP = 0.5  # of the work that is left
+_MARGIN = 2  # positions beyond those in use that one device on its own may take
+_LEVEL_PRICE = 1000  # parts into which the dearest operation is divided, when plans are crossed
+
+
+def reschedule(walk: Walk, size: int, taps_only: bool = False, near: bool = False) -> None:
+    """One sweep through all groups. A single device has wide windows, unless it is kept `near`."""
+    plan = walk.best.plan
+    devices = movable_devices(walk.problem, plan)
+    devices = [device for device in devices if device.field == "tap" or not taps_only]
+    if size == GROUP_SIZES[0]:
+        for device in devices:
+            if not walk.spent:
+                plan = walk.rescheduled(
+                    plan, None, [_near(plan, device) if near else _wide(plan, device)]
+                )
+        return walk.offer(plan)
+    key = size, len(devices), taps_only
+    if key not in walk.groups:
+        walk.groups[key] = _groups(walk, devices, size)
+    if len(walk.groups[key]) * size * walk.problem.periods > walk.points_left / _SHARE_A_SWEEP:
+        return None
+    for group in walk.groups[key]:
+        windows = [_near(plan, devices[k]) for k in group]
+        periods = walk.problem.periods
+        while count_states([window.axis for window in windows], periods) * periods > _MOST_STATES:
+            windows.pop()  # limits on operations multiply the states
+        if windows and not walk.spent:
+            plan = walk.rescheduled(plan, None, windows)
+    return walk.offer(plan)
+
+
+def _now(plan: Plan, device: SteppedDevice) -> Ints:
+    return np.asarray(getattr(plan, device.field)[device.row])
+
+
+def _near(plan: Plan, device: SteppedDevice) -> SteppedDevice:
+    if len(device.levels) <= 3:
+        return device
+    return device.window(_now(plan, device)[:, None] + np.arange(-1, 2))
+
+
+def _wide(plan: Plan, device: SteppedDevice) -> SteppedDevice:
+    """Every level within a margin of those in use; and the one before the horizon, if known."""
+    now, levels = _now(plan, device), device.levels
+    kept = (now.min() - _MARGIN <= levels) & (levels <= now.max() + _MARGIN)
+    kept |= (device.axis.first == 0) & device.axis.first.any()
+    return replace(device, levels=levels[kept], axis=device.axis.among(np.flatnonzero(kept)))
+
+
+def _groups(walk: Walk, devices: list[SteppedDevice], size: int) -> list[list[int]]:
+    """Each device with those that move the voltages most like it; the taps first among equals."""
+    if len(devices) < 2:
+        return []
+    busiest = np.full(len(devices) + 1, walk.problem.net_load_kw().argmax())
+    probes = walk.best.plan.take(busiest)
+    for column, device in enumerate(devices, 1):
+        row = getattr(probes, device.field)[device.row]
+        row[column] += 1 if row[column] < device.levels[-1] else -1
+    v_pu = np.nan_to_num(power_flow(walk.problem.take(busiest), probes).v_pu)
+    effect = v_pu[:, 1:] - v_pu[:, :1]
+    effect /= np.linalg.norm(effect, axis=0) + 1e-12
+    likeness = abs(effect.T @ effect) + np.eye(len(devices))
+    options = np.array([min(len(device.levels), 3) for device in devices])
+    is_tap, groups = np.array([device.field == "tap" for device in devices]), {}
+    for own in likeness:
+        for order in (np.argsort(-own, kind="stable"), np.lexsort((-own, ~is_tap & (own < 1.5)))):
+            group = order[np.log(options[order]).cumsum() <= np.log(size) + 1e-9].tolist()
+            groups.setdefault(frozenset(group), group)
+    return [group for key, group in groups.items() if not any(key < other for other in groups)]
+
+
+def bank_turned(plan: Plan, bank: SteppedDevice) -> Plan:
+    """With the bank off where it was on, and fully on where it was off."""
+    steps_on = plan.steps_on.copy()
+    steps_on[bank.row] = np.where(steps_on[bank.row] > 0, 0, bank.levels[-1])
+    return replace(plan, steps_on=steps_on)
+
+
+def crossed(walk: Walk, other: Plan) -> Plan:
+    """Each period from the best plan or from the other, which has the same dispatch and banks."""
+    problem, plans = walk.problem, [walk.best.plan, other]
+    walk.spend(2 * problem.periods)
+    tables = [table for plan in plans if (table := walk.pricer.table(plan, None, []))]
+    if len(tables) < len(plans):
+        return other
+    rules = problem.operations
+    prices = {"closed": rules.switch_cost, "steps_on": rules.bank_cost, "tap": rules.tap_cost}
+    unit = max(prices.values()) / _LEVEL_PRICE or 1.0
+    between, first = np.zeros((problem.periods, 2, 2)), np.zeros(2)
+    for field, price in prices.items():
+        rows = np.array([getattr(plan, field) for plan in plans])
+        rows = rows[:, (rows != rows[0, :, :1]).any((0, 2))].transpose(2, 0, 1)
+        moves = (np.roll(rows, 1, axis=0)[:, :, None] != rows[:, None]).sum(3)
+        between += moves * (
+            NEVER if field == "closed" and not problem.switches_tree else price / unit
+        )
+    for k, plan in enumerate(plans):
+        moves = (
+            problem.switches.moves(problem, plan),
+            problem.banks.moves(plan),
+            problem.taps.moves(plan),
+        )
+        first[k] = sum(
+            made[:, 0].sum() * price for made, price in zip(moves, prices.values(), strict=True)
+        )
+    between = between.clip(0, NEVER)
+    axis = Axis(
+        np.rint(first / unit).astype(np.int64),
+        np.rint(between).astype(np.int64),
+        unit * any(prices.values()),
+        np.inf,
+    )
+    chosen = best_sequence(problem, side_by_side(tables), [axis], walk.clock)
+    if chosen is None:
+        return other
+    return in_sequence([plans[k].take(np.array([t])) for t, k in enumerate(chosen[0])])
