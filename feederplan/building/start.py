@@ -111,8 +111,8 @@ def _not_radial(begun: "Horizon", day: date) -> Iterator[str]:
             f"{day} starts with no supply to {'bus' if len(lost) == 1 else 'buses'} "
             f"{listed(lost, _BUSES_SHOWN)}, so it has no baseline or saving; {advice}"
         )
-    moved = not np.array_equal(branches.closed, begun.as_given.network.branches.closed)
-    if moved and len(a) - count + parts > network.rigid_loops:
+    given_loops = begun.as_given.network.branches.closed.sum() + len(sources) - count
+    if len(a) - count + parts > max(network.rigid_loops, given_loops):
         yield f"{day} starts with a loop closed; {advice}"
 
 

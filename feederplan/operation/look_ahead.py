@@ -100,12 +100,13 @@ def _cheapest_day_by_day(
     """Each day pays for its own peak, so the later days are planned one by one after each plan."""
     later: dict[bytes, float] = {}
 
-    def cost(plan: Plan) -> float:
+    def cost(plan: Plan) -> tuple[float, float]:
         left_kwh = day.storage.energy_kwh(plan.storage_p_kw).round(1)
         end = b"".join(a[:, -1].tobytes() for a in (plan.closed, plan.steps_on, plan.tap, left_kwh))
         if end not in later:
             later[end] = _cost_after(day, plan, window, days[1:], options, stop)
-        return evaluate(day, plan).cost.total + later[end]
+        own = evaluate(day, plan).cost.total
+        return own + later[end], own
 
     return min(plans, key=cost)
 
