@@ -49,7 +49,9 @@ def write_model(
     options = {"symbolic_solver_labels": True} if suffix == ".nl" else {"labeler": _label}
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out.parent) as folder:
-        model.write(str(Path(folder, "model" + suffix)), io_options=options)
+        model.write(str(draft := Path(folder, "model" + suffix)), io_options=options)
+        if suffix == ".lp":  # SCIP cannot read a square as Pyomo spells it
+            draft.write_bytes(draft.read_bytes().replace(b" ^ 2", b" ^2"))
         for file in Path(folder).iterdir():  # .nl has its names beside it, in .row and .col
             file.replace(out if file.suffix == suffix else out.with_suffix(file.suffix))
     return model

@@ -71,7 +71,7 @@ def test_the_named_variables_hold_the_ac_values():
     timed = [named for named in NAMED.values() if named.by_period]
     for (name, kind, *_), values in zip(timed, expected, strict=True):
         held = [[model.pyomo.component(name)[k, t].value for t in (0, 1)] for k in names.ids[kind]]
-        assert np.array(held) == pytest.approx(values, abs=0.1 if "_k" in name else 1e-5), name
+        assert np.array(held) == pytest.approx(1.0 * values, abs=0.1 if "_k" in name else 1e-5), name
 
 
 @pytest.mark.parametrize("name", ["plain", "transformers", "arbitrage"])
@@ -82,10 +82,11 @@ def test_the_bounds_chains_agree_with_the_plain_network(name, tmp_path):
     incumbent.enter(read_plan(plain))
     incumbent.gap = -0.5  # so that no range is narrowed by the plan's cost
     chains = Proof(incumbent).relax(whole_domain(problem)).model
-    chains.pyomo.write(str(tmp_path / "chains.lp"))
+    chains.pyomo.write(str(file := tmp_path / "chains.lp"))
+    file.write_text(file.read_text().replace("^ 2", "^2"))
     scip = pyscipopt.Model()
     scip.hideOutput()
-    scip.readProblem(str(tmp_path / "chains.lp"))
+    scip.readProblem(str(file))
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(cost, rel=CLOSE)
 
