@@ -20,7 +20,6 @@ from opt_models.intervals import Span
 from opt_models.problem import Problem
 
 Flows = dict[tuple[int, int], Flow]  # by branch and period
-Ends = Callable[[Model, int, int, Linear], tuple[Linear, Linear]]
 
 
 def add_network(model: Model, near_pu: Floats) -> None:
@@ -31,7 +30,7 @@ def add_network(model: Model, near_pu: Floats) -> None:
     add_switches(model)
     feeds = choose_parents(model)
     forbid_islands(model, feeds, may_need_no_supply(model))
-    flows = add_branches(model, ceilings, _switched_ends)
+    flows = add_branches(model, ceilings)
     _limit_backflow(model, feeds, flows, ceilings)
     if model.detail == Detail.TIGHT:
         _add_angles(model, flows)
@@ -87,7 +86,7 @@ def may_need_no_supply(model: Model) -> Flags:
     return np.asarray(unloaded[: len(model.problem.network.buses)])
 
 
-def add_branches(model: Model, ceilings: Ceilings, switched_ends: Ends) -> Flows:
+def add_branches(model: Model, ceilings: Ceilings) -> Flows:
     """Every branch that may close, and the charging of cables that may be open."""
     problem, network, v, flows = model.problem, model.network, model.domain.v, {}
     most = current_limits(network, v, np.full(problem.periods, np.inf))
@@ -98,7 +97,7 @@ def add_branches(model: Model, ceilings: Ceilings, switched_ends: Ends) -> Flows
         tail, head = network.tail[2 * branch : 2 * branch + 2].tolist()
         for t in model.periods:
             closed, ends = model.quantity("closed", branch, t), (model.v[tail, t], model.v[head, t])
-            on = switched_ends(model, branch, t, closed) if not is_number(closed) else ends
+            on = _switched_ends(model, branch, t, closed) if not is_number(closed) else ends
             if not is_number(closed) or closed:
                 kva = math.sqrt(most[branch, t] * v.high[head, t])
                 power, current = Span.between(-kva, kva), Span.between(0, most[branch, t])
@@ -121,9 +120,19 @@ def add_branches(model: Model, ceilings: Ceilings, switched_ends: Ends) -> Flows
 
 
 def _switched_ends(model: Model, branch: int, t: int, closed: Linear) -> tuple[Linear, Linear]:
-    """v × closed at each end, exactly. With these, the voltage drop needs no big-M."""
-    at, copies = (model.id("branch", branch), t), []
-    for end, bus in zip(("from", "to"), model.network.tail[2 * branch :][:2].tolist(), strict=True):
+    """The v that a switch's equations see at its ends.
+
+    The voltage drop has a slack, which is 0 when it is closed: Home-Ortiz's (4) and (6). A cable
+    needs v × closed itself, for its shunts.
+    """
+    network, at, copies = model.network, (model.id("branch", branch), t), []
+    buses = network.tail[2 * branch : 2 * branch + 2].tolist()
+    if not network.y_end[branch]:
+        tail, head = (model.domain.v[bus, t] for bus in buses)
+        apart = (head * (1 / network.gain[2 * branch]) + tail * -1).or_zero()
+        slack = model.switched("slack", at, apart, 1 - closed)
+        return model.v[buses[0], t] + slack, model.v[buses[1], t]
+    for end, bus in zip(("from", "to"), buses, strict=True):
         span = model.domain.v[bus, t]
         copies.append(model.switched(f"v_{end}", at, span, closed))
         model.confine(f"v_{end}_open", at, model.v[bus, t] - copies[-1], span, 1 - closed)

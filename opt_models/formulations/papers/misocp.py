@@ -1,16 +1,15 @@
 """Home-Ortiz, Vargas, Macedo and Romero's mixed-integer second-order cone model.
 
-It is the plain network part with big-M switches. Equation numbers are the paper's.
+It is the plain network part, with the paper's own V for constant-current loads and without the
+rows that the paper lacks. Equation numbers are the paper's.
 """
 
 import math
 
-from opt_models.devices.base import Linear
 from opt_models.formulations.branch_flow import add_branches, add_loads, add_voltages
 from opt_models.formulations.ceilings import find_ceilings
 from opt_models.formulations.model import Model
 from opt_models.formulations.radiality import add_switches, choose_parents, hold_if_closed
-from opt_models.intervals import Span
 
 _CONSTANT_CURRENT = 1.0
 
@@ -25,7 +24,7 @@ def add_network(model: Model) -> None:
     add_loads(model, lambda bus, t, _: volts[bus, t])
     add_switches(model)
     choose_parents(model)
-    flows = add_branches(model, find_ceilings(model.network, model.domain), _big_m_ends)
+    flows = add_branches(model, find_ceilings(model.network, model.domain))
     for (branch, t), flow in flows.items() if volts else ():  # Vᵢ − Vⱼ = RP + XQ: (7), (8)
         z, (p, q) = complex(model.network.z[branch]), flow.series
         hold_if_closed(model, "linear_drop", branch, t, volts, z.real * p + z.imag * q)
@@ -34,10 +33,3 @@ def add_network(model: Model) -> None:
 def is_relaxation(model: Model) -> bool:
     """Only constant-current loads need V itself, and with it the approximation (7)."""
     return not model.network.demand[model.network.exponents == _CONSTANT_CURRENT].any()
-
-
-def _big_m_ends(model: Model, branch: int, t: int, closed: Linear) -> tuple[Linear, Linear]:
-    """The voltage drop has a slack, which is 0 on a closed branch: (4), (6)."""
-    tail, head = (model.v[bus, t] for bus in model.network.tail[2 * branch :][:2].tolist())
-    apart = Span.between(min(head.lb - tail.ub, 0), max(head.ub - tail.lb, 0))
-    return tail + model.switched("slack", (branch, t), apart, 1 - closed), head
