@@ -14,11 +14,14 @@ PAPERS = read_papers()
 @pytest.mark.parametrize("paper", PAPERS, ids=lambda paper: paper.title)
 def test_every_printed_figure_reproduces_or_has_a_note(paper):
     assert {key for row in paper.rows for key in row.notes} == paper.notes.keys()
+    figures = []
     for row in paper.rows:
         if not row.notes:
             checked = check_printed_plan(setting(CASES, row), row)
-            for name, printed in row.printed.items():
-                assert agrees(figure(checked, name, printed), printed), (row.label, name)
+            figures += [(row.label, name, checked, text) for name, text in row.printed.items()]
+    assert len(figures) >= REPRODUCED[paper.title]
+    for label, name, checked, printed in figures:
+        assert agrees(figure(checked, name, printed), printed), (label, name)
 
 
 def test_every_printed_zip_share_reproduces():

@@ -11,6 +11,7 @@ from opt_models.bounds.milp.envelope import Scope, enclose
 from opt_models.bounds.milp.layout import lay_out
 from opt_models.features import Feature
 from opt_models.formulations import branch_flow
+from opt_models.formulations.ceilings import find_ceilings
 from opt_models.formulations.domain import Domain, EmptyDomainError, voltages_within, whole_domain
 from opt_models.formulations.model import Detail, Model
 from opt_models.formulations.named import Names, add_named
@@ -23,6 +24,7 @@ from opt_models.problem.plan import baseline
 
 _PENALISED_PU = 0.3  # how far beyond a limit with a penalty a voltage may go
 _MARGIN = 2e-3  # of v, left around the sweeps' ranges, for loads that the model approximates
+_NEARLY_LOSSLESS = 20  # x / r of a branch in which a false current soaks up kvar almost for free
 _SLICE = 24  # periods that are swept at once
 
 
@@ -37,7 +39,7 @@ def complete_model(problem: Problem, names: Names, tight: bool | None = None) ->
     if isfinite(problem.penalties.voltage):
         domain.v.low[:] = domain.v.clip(reach.low - _MARGIN)
     if tight is None:
-        tight = _may_waste_power(problem, reach)
+        tight = _may_waste_power(network, domain, reach)
     model = Model(network, domain, Detail.TIGHT if tight else Detail.CONIC, names.ids)
     add_named(formulate(model, partial(branch_flow.add_network, near_pu=near_pu)), names)
     return model
@@ -67,13 +69,23 @@ def _reachable(network: PerUnit, domain: Domain, near_pu: Floats) -> Span:
     return reach
 
 
-def _may_waste_power(problem: Problem, reach: Span) -> bool:
-    """Whether a solution could gain by a current that no flow causes, or by a loop's angles."""
-    network = problem.network
-    too_high = reach.high[: len(network.buses)] >= network.buses.vmax_pu[:, None] ** 2
-    return bool(
-        too_high[~network.is_source].any()
-        or (problem.loss_weight <= 0).any()
-        or problem.features & {Feature.CLOSED_LOOPS, Feature.SOURCE_LIMITS}
-        or (isfinite(problem.penalties.current) and np.isfinite(network.branches.max_a).any())
+def _may_waste_power(network: PerUnit, domain: Domain, reach: Span) -> bool:
+    """Whether a current that no flow causes could pay, or a loop's angles matter."""
+    problem, z = network.problem, network.z
+    buses, sources = problem.network.buses, problem.network.sources
+    too_high = reach.high[: len(buses)] >= buses.vmax_pu[:, None] ** 2
+    exports_p, exports_q = find_ceilings(network, domain).backflow.any(1)
+    rated = np.isfinite(network.rating).any()
+    pays_for_load = problem.objective == "energy" or problem.peak_per_kw
+    return any(
+        (
+            too_high[~problem.network.is_source].any(),
+            (problem.loss_weight <= 0).any(),
+            Feature.CLOSED_LOOPS in problem.features,
+            problem.source_min_pf or not problem.source_absorbs_q,
+            exports_p and (rated or np.isfinite(sources.max_kva).any()),
+            exports_q and (z.imag > _NEARLY_LOSSLESS * z.real).any(),
+            pays_for_load and problem.loads.depend_on_voltage,
+            rated and isfinite(problem.penalties.current),
+        )
     )

@@ -59,7 +59,7 @@ def test_a_binding_ceiling_on_voltage_gets_the_rows_that_the_cones_lack(tmp_path
     study = ring_study(
         tmp_path,
         'objective = "energy"\n[limits]\nvmax_pu = 1.03\n',
-        branches=TABLES["branches"].replace(",1,1,", ",1,3,"),
+        branches=TABLES["branches"].replace("c,d,1,1,", "c,d,0.1,3,"),
         generators="generator,bus,p_kw,dispatchable\nG,d,5000,true\n",
     )
     cost = planned_cost(study)
