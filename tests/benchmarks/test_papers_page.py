@@ -9,19 +9,21 @@ from opt_models.solve import Options, solve
 from tests.support.cases import PATIENT_S
 
 PAPERS = read_papers()
+REPRODUCED = [(8, 9), (18, 43), (4, 40), (1, 4), (24, 57)]  # figures that do, of those with a case
 
 
-@pytest.mark.parametrize("paper", PAPERS, ids=lambda paper: paper.title)
-def test_every_printed_figure_reproduces_or_has_a_note(paper):
+@pytest.mark.parametrize(
+    ("paper", "count"), list(zip(PAPERS, REPRODUCED, strict=True)), ids=[p.title for p in PAPERS]
+)
+def test_every_printed_figure_reproduces_or_has_a_note(paper, count):
     assert {key for row in paper.rows for key in row.notes} == paper.notes.keys()
-    figures = []
-    for row in paper.rows:
-        if not row.notes:
-            checked = check_printed_plan(setting(CASES, row), row)
-            figures += [(row.label, name, checked, text) for name, text in row.printed.items()]
-    assert len(figures) >= REPRODUCED[paper.title]
-    for label, name, checked, printed in figures:
-        assert agrees(figure(checked, name, printed), printed), (label, name)
+    verdicts = []
+    for row in filter(lambda row: row.case, paper.rows):
+        checked = check_printed_plan(setting(CASES, row), row)
+        for name, printed in row.printed.items():
+            verdicts.append((row, name, agrees(figure(checked, name, printed), printed)))
+    assert [(row.label, name) for row, name, same in verdicts if not (same or row.notes)] == []
+    assert (sum(same for *_, same in verdicts), len(verdicts)) == count
 
 
 def test_every_printed_zip_share_reproduces():
