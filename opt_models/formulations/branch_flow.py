@@ -81,7 +81,7 @@ def may_need_no_supply(model: Model) -> Flags:
     """The buses at which, in some period, nothing need be drawn, or something may be given."""
     network, units = model.network, model.network.outputs
     demand = network.demand[:, P]
-    unloaded = ((demand < 0).any(0) | ~(demand > 0).any(0)).any(1)
+    unloaded = np.asarray((demand.min(0) < 0) | (demand.max(0) <= 0)).sum(1) > 0
     unloaded[units.bus[units.chosen]] = True
     return np.asarray(unloaded[: len(model.problem.network.buses)])
 

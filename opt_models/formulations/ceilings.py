@@ -52,7 +52,7 @@ def find_ceilings(network: PerUnit, domain: Domain) -> Ceilings:
     draw = device_draw(network, v, domain.output, new_banks=False)
     for exponent, demand in zip(network.exponents, network.demand, strict=True):
         draw += Span.between(*(demand * edge ** (exponent / 2) for edge in (v.low, v.high)))
-    for arc in np.flatnonzero(np.repeat(network.y_end != 0, 2)):
+    for arc in np.flatnonzero(np.repeat(network.y_end != 0, 2)).tolist():
         shunt = Span.between(network.shunt(arc), network.charging(arc)).or_zero()
         draw[:, network.tail[arc]] += shunt[:LOSS, None] * v.high[network.tail[arc]]
     new_kvar = 0.0

@@ -63,7 +63,7 @@ def whole_domain(problem: Problem) -> Domain:
     )
     branches = np.tile(np.column_stack([may_close, may_close, may_open]), (stages, 1, 1))
     units = all_outputs(problem)
-    output = Span(units.low, units.high) * units.chosen[:, None]
+    output = Span(units.low, units.high) * units.chosen[:, None].astype(float)
     soft = isfinite(problem.penalties.voltage)
     return Domain(branches, voltages_within(problem, np.inf if soft else TOLERANCE), output)
 

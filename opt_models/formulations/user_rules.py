@@ -121,7 +121,7 @@ def _check_returned(returned: object, top: pyo.Model) -> None:
     if isinstance(returned, Iterator):
         _refuse("is a generator, and so adds nothing to the model")
     for item in returned if isinstance(returned, list | tuple) else [returned]:
-        loose = isinstance(item, ComponentBase) and item.model() is not top  # type: ignore[attr-defined]
+        loose = isinstance(item, ComponentBase) and item.model() is not top
         if loose or isinstance(item, ExpressionBase) or item is False:
             _refuse("returns a constraint or a model, in place of adding to the model that it gets")
 

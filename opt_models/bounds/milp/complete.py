@@ -74,7 +74,7 @@ def _may_waste_power(network: PerUnit, domain: Domain, reach: Span) -> bool:
     problem, z = network.problem, network.z
     buses, sources = problem.network.buses, problem.network.sources
     too_high = reach.high[: len(buses)] >= buses.vmax_pu[:, None] ** 2
-    exports_p, exports_q = find_ceilings(network, domain).backflow.any(1)
+    exports_p, exports_q = find_ceilings(network, domain).backflow.max(1) > 0
     rated = np.isfinite(network.rating).any()
     pays_for_load = problem.objective == "energy" or problem.peak_per_kw
     return any(

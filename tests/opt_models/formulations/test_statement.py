@@ -71,7 +71,8 @@ def test_the_named_variables_hold_the_ac_values():
     timed = [named for named in NAMED.values() if named.by_period]
     for (name, kind, *_), values in zip(timed, expected, strict=True):
         held = [[model.pyomo.component(name)[k, t].value for t in (0, 1)] for k in names.ids[kind]]
-        assert np.array(held) == pytest.approx(1.0 * values, abs=0.1 if "_k" in name else 1e-5), name
+        tolerance = 0.1 if "_k" in name else 1e-5
+        assert np.array(held) == pytest.approx(1.0 * values, abs=tolerance), name
 
 
 @pytest.mark.parametrize("name", ["plain", "transformers", "arbitrage"])
