@@ -85,6 +85,9 @@ def _read(
             if base_kv is not None and not 0 < base_kv < inf:
                 raise refusal(path, f"--base-kv must be above 0, not {base_kv:g}")
             return matpower.convert(read_case(path, base_kv), per_phase=per_phase)
+        case ".dss":
+            advice = 'name it in a study, as in feeder = "Master.dss"'
+            raise refusal(path, f"an OpenDSS model needs no import: {advice}")
         case ".json":
             if per_phase or base_kv is not None:
                 raise refusal(path, "--per-phase and --base-kv are for MATPOWER cases only")

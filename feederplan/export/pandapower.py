@@ -49,7 +49,9 @@ def export_plan(
     """
     network, out = Path(network), Path(out).expanduser()
     if network.suffix.lower() != ".json":
-        raise refusal(network, "a plan can be applied only to a pandapower .json file")
+        advice = "; for an OpenDSS model, use feederplan.export_script"
+        cause = "a plan can be applied only to a pandapower .json file"
+        raise refusal(network, cause + advice * (network.suffix.lower() == ".dss"))
     document = Document(network)
     if out.is_dir() or (out.exists() and out.samefile(network)):
         raise refusal(out, "the output must be a file, and not the network itself")
