@@ -17,6 +17,21 @@ MOST_STEPS = 3e9  # states × trees in one dynamic programme, for its time
 MOST_CELLS = 1e6  # of a table of AC costs held at once
 SCREEN_SLICE = 2e6  # bus-periods screened between two looks at the clock
 
+# Siting. The pace of its subgradient steps is compiled into `siting/ascent.py`.
+MOST_SITING_TREES = 3e6  # whose open branches are all listed at once
+MOST_NODE_PERIODS = 3e5  # for each thread's memory
+MOST_SETTINGS = 1e6  # by group and node, in all
+MOST_STEPS_A_ROUND = 1e9  # at worst; a round is not interrupted
+SIFTING_ROUNDS = 3, 30  # for each tree still open: most fall to the first, cheap pass
+LEARNING_ROUNDS = 400  # on the best trees, whose prices all the others start from
+PART_ROUNDS, DIVE_ROUNDS = 80, 40  # both start warm
+DIVES = 2  # for each batch
+TASKS_A_BATCH = 8  # between looks at the incumbent; fixed, so that results suit any machine
+MOST_TREES_A_TASK = 512  # so that the bound rises while many trees are sifted
+WIDTH_WEIGHT = 0.1  # of a range's width, beside the variance of the choices in it
+MOST_OPEN_BYTES = 3e8  # of the parts that wait to be split
+MOST_BLIND_BATCHES = 250  # where bank operations count, which its relaxation cannot see
+
 # The Lagrangian bound.
 MOST_ROWS = 6e5  # × periods in one block, which then takes about 10 s to cool
 HEATS = 1, 0.3, 0.1, 0.03, 0.01, 0.003  # smoothing costs about a tenth of the heat, in losses

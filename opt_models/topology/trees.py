@@ -6,13 +6,14 @@ They are the spanning trees of the graph whose nodes are the network's rigid par
 import math
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from opt_models.arrays import Flags, Ints
 from opt_models.problem import Problem
 from opt_models.runtime.jit import kernel
+from opt_models.topology.chains import connected_parts, graph
+from opt_models.topology.orientation import make_links, orient
 
 MOST_LOOPS = 62  # that `all_trees` can tell apart in one integer
 
@@ -60,8 +61,8 @@ def count_trees(problem: Problem) -> float:
         return 1.0
     _, start, end = _links(problem)
     parts = int(problem.network.rigid_part.max()) + 1
-    graph = coo_array((np.ones(len(start)), (start, end)), (parts, parts))
-    factors = splu(laplacian(graph + graph.T).tocsc()[1:, 1:])
+    joined = graph(parts, np.column_stack([start, end]))
+    factors = splu(laplacian(joined + joined.T).tocsc()[1:, 1:])
     log_count = float(np.log(abs(factors.U.diagonal())).sum())
     return float(round(math.exp(log_count))) if log_count < 690 else math.inf
 
@@ -72,6 +73,13 @@ def backbone(problem: Problem) -> Flags:
     if problem.topology != "fixed":
         closed[_links(problem)[0]] = True
     return closed
+
+
+def supplies_every_bus(problem: Problem) -> bool:
+    """Whether some state of the switches does."""
+    network, branches = problem.network, problem.network.branches
+    pairs = np.column_stack([branches.from_bus, branches.to_bus])[backbone(problem)]
+    return not connected_parts(len(network.buses), pairs, network.sources.bus).any()
 
 
 def all_trees(problem: Problem) -> Ints:
@@ -113,15 +121,11 @@ def neighbouring_trees(problem: Problem, tree: Flags, most: int) -> Flags:
 
 def _parents(start: Ints, end: Ints, in_tree: Flags, parts: int) -> dict[int, tuple[int, int]]:
     """The link and the part above each part but the sources', parents first."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(parts)]
-    ends = np.flatnonzero(in_tree), start[in_tree], end[in_tree]
-    for link, a, b in zip(*(column.tolist() for column in ends), strict=True):
-        neighbours[a].append((link, b))
-        neighbours[b].append((link, a))
-    order = [(0, -1, 0)]
-    for part, via, _ in order:
-        order += [(other, link, part) for link, other in neighbours[part] if link != via]
-    return {part: (via, parent) for part, via, parent in order[1:]}
+    order, via = np.zeros((2, parts), np.int64)
+    orient(make_links(start, end, parts), in_tree, np.zeros(1, np.int64), order, via)
+    part, link = order[1:], via[order[1:]]
+    above = zip(link.tolist(), (start[link] + end[link] - part).tolist(), strict=True)
+    return dict(zip(part.tolist(), above, strict=True))
 
 
 @kernel

@@ -15,25 +15,20 @@ from opt_models.bounds.lagrangian.dual import Dual
 from opt_models.bounds.lagrangian.states import list_states
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations.domain import EmptyDomainError, narrow_by_cost, whole_domain
+from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.powerflow.solver import power_flow
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, baseline
+from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
 from opt_models.runtime.threads import thread_count
-from opt_models.topology.chains import connected_parts
-from opt_models.topology.trees import backbone, nearest_tree
+from opt_models.topology.trees import supplies_every_bus
 from opt_models.warming import ring
 
 COVERS = BALANCED
 
 
 def applies(problem: Problem) -> bool:
-    """It needs some way to supply every bus."""
-    if not problem.features <= COVERS:
-        return False
-    network, branches = problem.network, problem.network.branches
-    pairs = np.column_stack([branches.from_bus, branches.to_bus])[backbone(problem)]
-    return not connected_parts(len(network.buses), pairs, network.sources.bus).any()
+    return problem.features <= COVERS and supplies_every_bus(problem)
 
 
 @cache
@@ -53,7 +48,7 @@ def prove(incumbent: Incumbent) -> None:
     except EmptyDomainError:
         incumbent.raise_bound(cutoff)
         return
-    plan = incumbent.entries[0].plan if incumbent.entries else _any_plan(problem)
+    plan = incumbent.entries[0].plan if incumbent.entries else starting_plan(problem)
     blocks, first = _blocks(problem), resistive.least_costs(problem, clock)
     bounds = np.array([first[periods].sum() for periods in blocks])
     incumbent.raise_bound(float(bounds.sum()))
@@ -98,11 +93,6 @@ def _voltage_range(problem: Problem, cutoff: float) -> Floats:
     domain = whole_domain(problem)
     narrow_by_cost(problem, domain, cutoff)
     return np.sqrt([domain.v.low, domain.v.high])[:, : len(problem.network.buses)]
-
-
-def _any_plan(problem: Problem) -> Plan:
-    closed = np.repeat(nearest_tree(problem)[:, None], problem.periods, axis=1)
-    return replace(baseline(problem), closed=closed)
 
 
 def _blocks(problem: Problem) -> list[Ints]:

@@ -62,10 +62,12 @@ class Minima(NamedTuple):
 
 
 def below(psi: Any, ceiling: Any) -> tuple[Any, Any, Any]:
-    """A smooth lesser of the two, and its derivatives. No new bank gains at such a price."""
+    """A smooth lesser of the two that keeps 0 at 0, and its derivatives in each."""
     apart, width = psi - ceiling, _BEND * ceiling
-    far = np.sqrt(apart**2 + width**2) + 1e-100
-    return (psi + ceiling - far) / 2, (1 - apart / far) / 2, (1 + (apart - _BEND * width) / far) / 2
+    far, at_zero = np.sqrt(apart**2 + width**2) + 1e-100, np.sqrt(1 + _BEND**2)
+    by_psi, by_ceiling = 1 - apart / far, at_zero + (apart - _BEND * width) / far
+    scale = 1 / (1 + at_zero)
+    return (psi + at_zero * ceiling - far) * scale, by_psi * scale, by_ceiling * scale
 
 
 _below = step(below)

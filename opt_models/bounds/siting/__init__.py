@@ -1,4 +1,4 @@
-"""A lower bound for capacitor siting on radial networks. See docs/siting-bound.md."""
+"""A lower bound for capacitor siting on radial networks. See docs/bound.md."""
 
 from opt_models.bounds.siting.proof import prove
 from opt_models.bounds.siting.scope import applies

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.domain import Domain, overwrite, whole_domain
+from opt_models.bounds.siting.catalog import Catalog, make_catalog, stub_banks
+from opt_models.bounds.siting.domain import BankDomain, overwrite, whole_domain
 from opt_models.bounds.siting.intervals import open_boxes
 from opt_models.bounds.siting.kernel_tools import inlined
-from opt_models.bounds.siting.menu import Menu, make_menu, stub_banks
-from opt_models.bounds.siting.model import Model, make_model
+from opt_models.bounds.siting.loading import Loading, make_loading
 from opt_models.bounds.siting.prices import (
     Prices,
     blend_bank_slopes,
@@ -29,8 +29,8 @@ from opt_models.bounds.siting.tree import Graph, Tree, hang, make_graph, make_tr
 from opt_models.problem import Problem
 from opt_models.runtime.jit import lean_kernel, step
 
-FULL_PACE, LEAST_PACE = 0.3, 1e-3
-QUICKEN, SLOW = 1.05, 0.7
+FULL_PACE, LEAST_PACE = 0.3, 1e-3  # of Polyak's step; the ascent ends at the least
+QUICKEN, SLOW = 1.05, 0.7  # the pace, after a better bound and after a stall
 PATIENCE = 5  # rounds without a better bound before the pace slows
 AIM_ABOVE, LONGEST_AIM = 1e-3, 1e-2  # as shares of the cost
 LEAST_SHARE = 0.2  # of the latest choice in the running means
@@ -39,11 +39,11 @@ NARROW_EVERY = 5  # rounds, and in each of the first so many
 
 class Instance(NamedTuple):
     graph: Graph
-    model: Model
-    menu: Menu
+    loading: Loading
+    catalog: Catalog
 
 
-class Effort(NamedTuple):
+class Attempt(NamedTuple):
     """Plans that cost `cutoff` or more are of no interest. `cost` is the best plan's."""
 
     rounds: int
@@ -55,7 +55,7 @@ class Work(NamedTuple):
     """One thread's memory. After `bound_trees` it describes the last tree."""
 
     tree: Tree
-    domain: Domain
+    domain: BankDomain
     prices: Prices
     best: Floats  # the values of the prices that gave the highest bound
     slope: Prices
@@ -69,22 +69,22 @@ class Work(NamedTuple):
 
 def make_instance(problem: Problem) -> Instance:
     graph = make_graph(problem, problem.banks.bus[stub_banks(problem)])
-    return Instance(graph, make_model(problem), make_menu(problem))
+    return Instance(graph, make_loading(problem), make_catalog(problem))
 
 
 def make_work(instance: Instance) -> Work:
-    model, domain = instance.model, whole_domain(instance.menu)
+    loading, domain = instance.loading, whole_domain(instance.catalog)
     return Work(
         make_tree(instance.graph),
         domain,
-        make_prices(model, domain),
-        make_prices(model, domain).values,
-        make_prices(model, domain),
+        make_prices(loading, domain),
+        make_prices(loading, domain).values,
+        make_prices(loading, domain),
         np.zeros(domain.low.shape[1]),
         np.zeros(domain.low.shape),
         np.zeros(domain.low.shape),
         make_tables(domain),
-        make_scratch(model, domain),
+        make_scratch(loading, domain),
         np.zeros(1, bool),
     )
 
@@ -93,9 +93,9 @@ def make_work(instance: Instance) -> Work:
 def bound_trees(
     instance: Instance,
     opened: Ints,
-    domain: Domain,
+    domain: BankDomain,
     values: Floats,
-    effort: Effort,
+    attempt: Attempt,
     work: Work,
     stop: Flags,
     bounds: Floats,
@@ -105,33 +105,35 @@ def bound_trees(
         work.relaxed[0] = False
         if stop[0]:
             return
-        fixed = instance.model.generation_cost + hang(instance.graph, opened[row], work.tree)
-        bounds[row] = effort.cutoff
-        if fixed < effort.cutoff:
+        fixed = instance.loading.generation_cost + hang(instance.graph, opened[row], work.tree)
+        bounds[row] = attempt.cutoff
+        if fixed < attempt.cutoff:
             overwrite(work.domain, domain)
             _copy(values, work.prices.values)
-            rest = Effort(effort.rounds, effort.cutoff - fixed, effort.cost - fixed)
-            bound = _ascend(instance.model, instance.menu, rest, work, stop)
+            rest = Attempt(attempt.rounds, attempt.cutoff - fixed, attempt.cost - fixed)
+            bound = _ascend(instance.loading, instance.catalog, rest, work, stop)
             if bound < rest.cutoff:
                 bounds[row] = fixed + bound
 
 
 @inlined
-def _ascend(model: Model, menu: Menu, effort: Effort, work: Work, stop: Flags) -> float:
+def _ascend(loading: Loading, catalog: Catalog, attempt: Attempt, work: Work, stop: Flags) -> float:
     tree, domain, prices, scratch = work.tree, work.domain, work.prices, work.scratch
-    cutoff, aim = effort.cutoff, effort.cost * (1 + AIM_ABOVE)
-    open_boxes(model, scratch.boxes)
-    measure_reach(tree, menu.unit_kvar, work.reach)
-    floor, best, pace, stalled, narrowed = 0.0, -np.inf, FULL_PACE, 0, True
-    for turn in range(-1, effort.rounds):  # the first only starts the intervals
+    cutoff, aim = attempt.cutoff, attempt.cost * (1 + AIM_ABOVE)
+    open_boxes(loading, scratch.boxes)
+    measure_reach(tree, catalog.unit_kvar, work.reach)
+    least_loss, best, pace, stalled, narrowed = 0.0, -np.inf, FULL_PACE, 0, True
+    for turn in range(-1, attempt.rounds):  # the first only starts the intervals
         if narrowed:
-            floor = tighten(model, menu, tree, domain, scratch, cutoff - floor)
-        if floor >= cutoff or (narrowed and turn >= 0 and not lay_out(tree, domain, work.tables)):
+            least_loss = tighten(loading, catalog, tree, domain, scratch, cutoff - least_loss)
+        if least_loss >= cutoff or (
+            narrowed and turn >= 0 and not lay_out(tree, domain, work.tables)
+        ):
             break
         if turn < 0:
             reset_points(scratch.boxes, scratch.points)
             continue
-        bound = relax(model, menu, tree, domain.allowed, prices, work.tables, scratch)
+        bound = relax(loading, catalog, tree, domain.allowed, prices, work.tables, scratch)
         work.relaxed[0] = bound > -np.inf
         if not work.relaxed[0]:  # an overflow proves nothing
             break
@@ -146,16 +148,16 @@ def _ascend(model: Model, menu: Menu, effort: Effort, work: Work, stop: Flags) -
         share = max(LEAST_SHARE, 1 / (turn + 1))
         _follow(scratch.own, scratch.total, share, prices.units, work.mean, work.spread)
         blend_bank_slopes(
-            menu, domain.allowed, prices.rent, scratch.own, scratch.bank_for, share, work.slope
+            catalog, domain.allowed, prices.rent, scratch.own, scratch.bank_for, share, work.slope
         )
-        set_limit_slopes(model.sites, scratch.points, work.reach, prices.limit, work.slope.limit)
+        set_limit_slopes(loading.sites, scratch.points, work.reach, prices.limit, work.slope.limit)
         narrowed = turn < NARROW_EVERY or turn % NARROW_EVERY == 0
         if narrowed:
-            narrow(menu, tree, domain, prices, work.tables, scratch, cutoff - bound)
+            narrow(catalog, tree, domain, prices, work.tables, scratch, cutoff - bound)
         move_prices(prices, work.slope, work.reach, pace * min(aim - best, LONGEST_AIM * aim))
         if bound < 0:  # near a collapse, the sweeps of prices diverge
             reset_points(scratch.boxes, scratch.points)
-    return max(best, floor)
+    return max(best, least_loss)
 
 
 @step

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Ints
-from opt_models.bounds.siting.menu import Menu, can_take
+from opt_models.bounds.siting.catalog import Catalog, can_take
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
 
 
-class Domain(NamedTuple):
+class BankDomain(NamedTuple):
     """By group and node: between `low` and `high` units are on at the node and beyond it.
 
     `allowed[group, node, n]` says whether n units may be on at the node itself.
@@ -20,23 +20,25 @@ class Domain(NamedTuple):
     high: Ints
     allowed: Flags
 
-    def copy(self) -> "Domain":
-        return Domain(self.low.copy(), self.high.copy(), self.allowed.copy())
+    def copy(self) -> "BankDomain":
+        return BankDomain(self.low.copy(), self.high.copy(), self.allowed.copy())
 
 
-def whole_domain(menu: Menu) -> Domain:
-    groups, nodes = int(menu.group.max()) + 1, len(menu.first)
-    takes = can_take(menu.banks, np.arange(menu.banks["most"].max() + 1))
-    allowed = [takes[first:last].any(0) for first, last in zip(menu.first, menu.last, strict=True)]
-    return Domain(
+def whole_domain(catalog: Catalog) -> BankDomain:
+    groups, nodes = int(catalog.group.max()) + 1, len(catalog.first)
+    takes = can_take(catalog.banks, np.arange(catalog.banks["most"].max() + 1))
+    allowed = [
+        takes[first:last].any(0) for first, last in zip(catalog.first, catalog.last, strict=True)
+    ]
+    return BankDomain(
         np.zeros((groups, nodes + 1), np.int64),
-        np.full((groups, nodes + 1), menu.most_units),
+        np.full((groups, nodes + 1), catalog.most_units),
         np.array([allowed] * groups),
     )
 
 
 @step
-def overwrite(domain: Domain, source: Domain) -> None:
+def overwrite(domain: BankDomain, source: BankDomain) -> None:
     groups, nodes, settings = source.allowed.shape
     for group in range(groups):
         for node in range(nodes + 1):
@@ -59,7 +61,7 @@ def own_range(allowed: Flags) -> tuple[int, int]:
 
 
 @step
-def nest(tree: Tree, domain: Domain, sums: Ints) -> bool:
+def nest(tree: Tree, domain: BankDomain, sums: Ints) -> bool:
     """Make each node's range agree with its parent's and its children's. False if none can."""
     root = len(tree.order)
     for group in range(len(domain.low)):

@@ -6,10 +6,10 @@ starts from what the last one left, so repeating it tightens the intervals.
 
 import numpy as np
 
-from opt_models.bounds.siting.domain import Domain, own_range
+from opt_models.bounds.siting.catalog import Catalog
+from opt_models.bounds.siting.domain import BankDomain, own_range
 from opt_models.bounds.siting.kernel_tools import Record, Records
-from opt_models.bounds.siting.menu import Menu
-from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
 from opt_models.tolerances import POWER_TOLERANCE_KVA
@@ -38,16 +38,16 @@ BOX = np.dtype(
 
 
 @step
-def open_boxes(model: Model, boxes: Records) -> None:
-    for node in range(len(model.sites)):
-        for period in range(len(model.weight)):
-            box, site = boxes[node, period], model.sites[node, period]
+def open_boxes(loading: Loading, boxes: Records) -> None:
+    for node in range(len(loading.sites)):
+        for period in range(len(loading.weight)):
+            box, site = boxes[node, period], loading.sites[node, period]
             box.w_lo, box.w_hi, box.l_lo = site.w_min, site.w_max, 0.0
 
 
 @step
 def enclose_flows(
-    model: Model, menu: Menu, tree: Tree, domain: Domain, boxes: Records, spare: float
+    loading: Loading, catalog: Catalog, tree: Tree, domain: BankDomain, boxes: Records, spare: float
 ) -> float:
     """Give the least cost of the losses, or inf if the domain holds no plan.
 
@@ -55,19 +55,19 @@ def enclose_flows(
     """
     root, least = len(tree.order), 0.0
     for node in range(root):
-        _fit_demand(model, menu, tree, domain, boxes, node)
+        _fit_demand(loading, catalog, tree, domain, boxes, node)
     for position in range(root - 1, -1, -1):
         node = tree.order[position]
         feed = tree.nodes[node]
-        for period in range(len(model.weight)):
-            box, weight, group = boxes[node, period], model.weight[period], menu.group[period]
+        for period in range(len(loading.weight)):
+            box, weight, group = boxes[node, period], loading.weight[period], catalog.group[period]
             spare_kw = spare / weight if weight > 0 else np.inf
             box.p_doubt = min(box.p_doubt, spare_kw)
             box.q_doubt = _lesser(box.q_doubt, box.x_per_r * spare_kw)
             box.p_hi, box.q_hi = box.p_sure + box.p_doubt, box.q_sure + box.q_doubt
             rated = (feed.max_i + feed.charging * max(box.w_hi, 1.0)) ** 2
             box.l_hi = _lesser(rated, box.l_lo + spare_kw / feed.r)
-            q_min, q_max = _reactive_limits(model, box, node, feed.parent == root)
+            q_min, q_max = _reactive_limits(loading, box, node, feed.parent == root)
             low, high = _units_within(box, q_min, q_max, domain, group, node)
             q_min = max(q_min, box.q_lo - high * box.unit_hi)
             q_max = min(q_max, box.q_hi - low * box.unit_lo)
@@ -127,7 +127,7 @@ def _raised(w: float, power: float) -> float:
 
 @step
 def _fit_demand(
-    model: Model, menu: Menu, tree: Tree, domain: Domain, boxes: Records, node: int
+    loading: Loading, catalog: Catalog, tree: Tree, domain: BankDomain, boxes: Records, node: int
 ) -> None:
     """Put a band round the node's demand, and start its sums.
 
@@ -135,16 +135,16 @@ def _fit_demand(
     second derivative, and above it likewise.
     """
     feed = tree.nodes[node]
-    for period in range(len(model.weight)):
-        box, site = boxes[node, period], model.sites[node, period]
+    for period in range(len(loading.weight)):
+        box, site = boxes[node, period], loading.sites[node, period]
         lo, hi = box.w_lo, box.w_hi
         p_at_lo, p_at_hi, q_at_lo, q_at_hi = feed.g * lo, feed.g * hi, -feed.b * lo, -feed.b * hi
-        for k in range(len(model.power)):
-            at_lo, at_hi = _raised(lo, model.power[k]), _raised(hi, model.power[k])
-            p_at_lo += model.p[node, period, k] * at_lo
-            p_at_hi += model.p[node, period, k] * at_hi
-            q_at_lo += model.q[node, period, k] * at_lo
-            q_at_hi += model.q[node, period, k] * at_hi
+        for k in range(len(loading.power)):
+            at_lo, at_hi = _raised(lo, loading.power[k]), _raised(hi, loading.power[k])
+            p_at_lo += loading.p[node, period, k] * at_lo
+            p_at_hi += loading.p[node, period, k] * at_hi
+            q_at_lo += loading.q[node, period, k] * at_lo
+            q_at_hi += loading.q[node, period, k] * at_hi
         sag, per_w = (hi - lo) ** 2 / 8, 1 / (hi - lo) if hi > lo else 0.0
         box.p_slope, box.q_slope = (p_at_hi - p_at_lo) * per_w, (q_at_hi - q_at_lo) * per_w
         box.p_base = p_at_lo - box.p_slope * lo - sag * (site.p_bend_hi + site.p_bend_lo) / 2
@@ -156,17 +156,19 @@ def _fit_demand(
         box.q_lo = min(q_at_lo, q_at_hi) - sag * site.q_bend_hi
         box.q_sure = max(q_at_lo, q_at_hi) - sag * site.q_bend_lo
         box.p_doubt = box.q_doubt = box.x_per_r = 0.0
-        box.unit_lo = box.unit_hi = menu.unit_kvar
-        if model.banks_follow_w:
-            box.unit_lo, box.unit_hi = menu.unit_kvar * lo, menu.unit_kvar * hi
-            if own_range(domain.allowed[menu.group[period], node])[1] == 0:
+        box.unit_lo = box.unit_hi = catalog.unit_kvar
+        if loading.banks_follow_w:
+            box.unit_lo, box.unit_hi = catalog.unit_kvar * lo, catalog.unit_kvar * hi
+            if own_range(domain.allowed[catalog.group[period], node])[1] == 0:
                 box.unit_lo, box.unit_hi = np.inf, 0.0
 
 
 @step
-def _reactive_limits(model: Model, box: Record, node: int, is_source: bool) -> tuple[float, float]:
+def _reactive_limits(
+    loading: Loading, box: Record, node: int, is_source: bool
+) -> tuple[float, float]:
     """The Q that may arrive, by a source's limits or by a branch's current and cost."""
-    most_kva2 = model.max_kva[node] ** 2 if is_source else box.l_hi * box.w_hi
+    most_kva2 = loading.max_kva[node] ** 2 if is_source else box.l_hi * box.w_hi
     room = most_kva2 * (1 + ROUNDING) - max(box.p_lo, -box.p_hi, 0.0) ** 2
     if room < 0:
         return np.inf, -np.inf
@@ -175,14 +177,14 @@ def _reactive_limits(model: Model, box: Record, node: int, is_source: bool) -> t
         return -most, most
     # The check of the power factor allows (|P| + tolerance) / kVA to reach the limit.
     most_kw = max(-box.p_lo, box.p_hi) + POWER_TOLERANCE_KVA
-    by_pf = most_kw * model.source_q_per_p + np.sqrt(2 * most_kw * POWER_TOLERANCE_KVA)
+    by_pf = most_kw * loading.source_q_per_p + np.sqrt(2 * most_kw * POWER_TOLERANCE_KVA)
     most = min(most, by_pf)
-    return max(-most, model.source_min_kvar), most
+    return max(-most, loading.source_min_kvar), most
 
 
 @step
 def _units_within(
-    box: Record, q_min: float, q_max: float, domain: Domain, group: int, node: int
+    box: Record, q_min: float, q_max: float, domain: BankDomain, group: int, node: int
 ) -> tuple[int, int]:
     """Drop from the domain the counts of units that would put Q outside its limits."""
     if box.unit_hi == 0:  # no bank may be on here or beyond

@@ -8,23 +8,23 @@ bank could earn. So the groups together never pay more than a plan's banks cost.
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.bounds.siting.catalog import Catalog
 from opt_models.bounds.siting.domain import own_range
 from opt_models.bounds.siting.kernel_tools import Record
-from opt_models.bounds.siting.menu import Menu
 from opt_models.runtime.jit import step
 
 
 @step
 def charge_first_group(
-    menu: Menu, allowed: Flags, per_bank: float, rent: Floats, bank_for: Ints
+    catalog: Catalog, allowed: Flags, per_bank: float, rent: Floats, bank_for: Ints
 ) -> None:
     """Fill `rent[0]`, and note in `bank_for` the bank that sets it, by node and setting."""
-    for node in range(len(menu.first)):
+    for node in range(len(catalog.first)):
         most = own_range(allowed[0, node])[1]
         for on in range(most + 1):
             rent[0, node, on] = np.inf
-        for index in range(menu.first[node], menu.last[node]):
-            bank = menu.banks[index]
+        for index in range(catalog.first[node], catalog.last[node]):
+            bank = catalog.banks[index]
             if bank.fewest > most:
                 continue
             net = bank.cost + per_bank * bank.bought

@@ -3,9 +3,9 @@
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.domain import Domain
+from opt_models.bounds.siting.catalog import Catalog
+from opt_models.bounds.siting.domain import BankDomain
 from opt_models.bounds.siting.kernel_tools import Record
-from opt_models.bounds.siting.menu import Menu
 from opt_models.bounds.siting.prices import Prices
 from opt_models.bounds.siting.programme import BEYOND, KINDS, OWN, Tables
 from opt_models.runtime.jit import step
@@ -19,7 +19,9 @@ def _cost_with(tables: Tables, group: int, table: int, units: int) -> float:
 
 
 @step
-def narrow_totals(tables: Tables, domain: Domain, group: int, chosen: Ints, most: float) -> None:
+def narrow_totals(
+    tables: Tables, domain: BankDomain, group: int, chosen: Ints, most: float
+) -> None:
     """Trim each range towards the chosen count, while its end would cost the group over `most`."""
     low, high = domain.low[group], domain.high[group]
     for node in range(len(low)):
@@ -32,7 +34,7 @@ def narrow_totals(tables: Tables, domain: Domain, group: int, chosen: Ints, most
 
 @step
 def narrow_settings(
-    menu: Menu,
+    catalog: Catalog,
     tables: Tables,
     allowed: Flags,
     prices: Prices,
@@ -53,8 +55,8 @@ def narrow_settings(
                     cost = _cost_with(tables, group, KINDS * node + OWN, on)
                     extra[group, on] = cost - prices.rent[group, node, on] - least[group]
                 allowed[group, node, on] = False
-        for index in range(menu.first[node], menu.last[node]):
-            bank = menu.banks[index]
+        for index in range(catalog.first[node], catalog.last[node]):
+            bank = catalog.banks[index]
             left = spare - bank.cost - prices.per_bank[0] * bank.bought
             for group in range(groups):
                 left -= _least_extra(bank, extra[group])

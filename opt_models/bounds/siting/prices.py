@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.domain import Domain
+from opt_models.bounds.siting.catalog import Catalog
+from opt_models.bounds.siting.domain import BankDomain
 from opt_models.bounds.siting.investment import best_rented
 from opt_models.bounds.siting.kernel_tools import Records
-from opt_models.bounds.siting.menu import Menu
-from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
 
@@ -30,8 +30,8 @@ class Prices(NamedTuple):
     units: Floats  # by group and node: the banks of the reference flow
 
 
-def make_prices(model: Model, domain: Domain) -> Prices:
-    shapes = (1,), model.sites.shape, domain.allowed.shape, domain.allowed.shape[:2]
+def make_prices(loading: Loading, domain: BankDomain) -> Prices:
+    shapes = (1,), loading.sites.shape, domain.allowed.shape, domain.allowed.shape[:2]
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     values = np.zeros(ends[-1])
     parts = zip(np.split(values, ends[:-1]), shapes, strict=True)
@@ -48,14 +48,20 @@ def measure_reach(tree: Tree, unit_kvar: float, reach: Floats) -> None:
 
 @step
 def blend_bank_slopes(
-    menu: Menu, allowed: Flags, rent: Floats, own: Ints, bank_for: Ints, share: float, slope: Prices
+    catalog: Catalog,
+    allowed: Flags,
+    rent: Floats,
+    own: Ints,
+    bank_for: Ints,
+    share: float,
+    slope: Prices,
 ) -> None:
     """Blend in the latest choice: banks over the limit, and units used but not paid for."""
     for k in range(len(slope.values)):
         slope.values[k] = (1 - share) * slope.values[k] if share < 1 else 0.0
-    slope.per_bank[0] -= share * menu.max_banks
-    for node in range(len(menu.first)):
-        bank = menu.banks[bank_for[node, own[0, node]]]
+    slope.per_bank[0] -= share * catalog.max_banks
+    for node in range(len(catalog.first)):
+        bank = catalog.banks[bank_for[node, own[0, node]]]
         slope.per_bank[0] += share * bank.bought
         for group in range(1, len(rent)):
             used = own[group, node]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.siting.domain import Domain, own_range
+from opt_models.bounds.siting.domain import BankDomain, own_range
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
 
@@ -33,7 +33,7 @@ class Tables(NamedTuple):
     outside: Floats
 
 
-def make_tables(domain: Domain) -> Tables:
+def make_tables(domain: BankDomain) -> Tables:
     """With room for this domain, up to a limit. Memory that is never used is never touched."""
     groups, nodes = domain.low.shape
     widest = max(int(domain.high.max()) + 1, domain.allowed.shape[2])
@@ -50,7 +50,7 @@ def make_tables(domain: Domain) -> Tables:
 
 
 @step
-def lay_out(tree: Tree, domain: Domain, tables: Tables) -> bool:
+def lay_out(tree: Tree, domain: BankDomain, tables: Tables) -> bool:
     """Give each table its range and its place. False if there is not the room."""
     root, last, used = len(tree.order), tables.last, 0
     for group in range(len(domain.low)):

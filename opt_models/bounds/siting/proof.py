@@ -8,15 +8,14 @@ from contextlib import closing
 
 import numpy as np
 
+from opt_models.bounds import tuning
 from opt_models.bounds.siting.branching import Brancher
-from opt_models.bounds.siting.crew import Crew
-from opt_models.bounds.siting.menu import units_of
+from opt_models.bounds.siting.catalog import units_of
 from opt_models.bounds.siting.prices import make_prices
 from opt_models.bounds.siting.sifting import screen, sift
+from opt_models.bounds.siting.workers import Workers
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.topology.trees import backbone
-
-SIFTING_ROUNDS = (3, 30)
 
 
 def prove(incumbent: Incumbent) -> None:
@@ -24,18 +23,18 @@ def prove(incumbent: Incumbent) -> None:
 
     All but the first bound rest on a plan to beat, so an incumbent without one gets only that.
     """
-    with closing(Crew(incumbent)) as crew:
-        trees, best = screen(crew), incumbent.best
+    with closing(Workers(incumbent)) as workers:
+        trees, best = screen(workers), incumbent.best
         if best is None or incumbent.done:
             return
-        _, model, menu = crew.instance
-        start, brancher = make_prices(model, crew.whole), Brancher(crew)
-        start.units[:] = units_of(incumbent.problem, menu, best)
+        _, loading, catalog = workers.instance
+        start, brancher = make_prices(loading, workers.whole), Brancher(workers)
+        start.units[:] = units_of(incumbent.problem, catalog, best)
         opened = np.flatnonzero(backbone(incumbent.problem) & ~best.closed[:, 0])
         values = brancher.learn(trees, trees.row_of(opened), start.values)
-        for rounds in SIFTING_ROUNDS:
+        for rounds in tuning.SIFTING_ROUNDS:
             values = brancher.learn(trees, 0, values)
-            trees = sift(crew, trees, values, rounds)
+            trees = sift(workers, trees, values, rounds)
             if incumbent.done:
                 return
         brancher.run(trees, values)

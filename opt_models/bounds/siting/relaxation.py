@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.domain import Domain, nest
+from opt_models.bounds.siting.catalog import Catalog
+from opt_models.bounds.siting.domain import BankDomain, nest
 from opt_models.bounds.siting.intervals import BOX, enclose_flows, enclose_voltages
 from opt_models.bounds.siting.investment import charge_first_group
 from opt_models.bounds.siting.kernel_tools import Records, inlined
-from opt_models.bounds.siting.menu import Menu
-from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.narrowing import narrow_settings, narrow_totals
 from opt_models.bounds.siting.prices import Prices
 from opt_models.bounds.siting.programme import (
@@ -48,11 +48,11 @@ class Scratch(NamedTuple):
     total: Ints  # and those on at and beyond it
 
 
-def make_scratch(model: Model, domain: Domain) -> Scratch:
+def make_scratch(loading: Loading, domain: BankDomain) -> Scratch:
     groups, nodes, settings = domain.allowed.shape
     return Scratch(
-        np.zeros((nodes + 1, len(model.weight)), BOX),
-        np.zeros((nodes + 1, len(model.weight)), POINT),
+        np.zeros((nodes + 1, len(loading.weight)), BOX),
+        np.zeros((nodes + 1, len(loading.weight)), POINT),
         np.zeros((nodes + 1, 2), np.int64),
         np.zeros((groups, settings)),
         np.zeros((nodes, settings), np.int64),
@@ -64,19 +64,24 @@ def make_scratch(model: Model, domain: Domain) -> Scratch:
 
 @inlined
 def tighten(
-    model: Model, menu: Menu, tree: Tree, domain: Domain, scratch: Scratch, spare: float
+    loading: Loading,
+    catalog: Catalog,
+    tree: Tree,
+    domain: BankDomain,
+    scratch: Scratch,
+    spare: float,
 ) -> float:
     """One pass over the intervals. Gives the least cost of the losses, as `enclose_flows` does."""
     if not nest(tree, domain, scratch.sums):
         return np.inf
-    least = enclose_flows(model, menu, tree, domain, scratch.boxes, spare)
+    least = enclose_flows(loading, catalog, tree, domain, scratch.boxes, spare)
     return least if least < np.inf and enclose_voltages(tree, scratch.boxes) else np.inf
 
 
 @inlined
 def relax(
-    model: Model,
-    menu: Menu,
+    loading: Loading,
+    catalog: Catalog,
     tree: Tree,
     allowed: Flags,
     prices: Prices,
@@ -86,13 +91,13 @@ def relax(
     """A lower bound on losses and investment. The choice that attains it is left in `scratch`."""
     boxes, points, per_bank = scratch.boxes, scratch.points, prices.per_bank[0]
     for _ in range(SWEEPS):
-        sweep_flow(model, menu, tree, prices.units, boxes, points)
+        sweep_flow(loading, catalog, tree, prices.units, boxes, points)
     for _ in range(SWEEPS):
-        sweep_prices(model, tree, prices.limit, boxes, points)
-    charge_first_group(menu, allowed, per_bank, prices.rent, scratch.bank_for)
+        sweep_prices(loading, tree, prices.limit, boxes, points)
+    charge_first_group(catalog, allowed, per_bank, prices.rent, scratch.bank_for)
     _start_tables(allowed, prices.rent, tables)
-    _add_periods(menu, model.banks_follow_w, boxes, points, tables)
-    bound = constant_terms(model, prices.limit, boxes, points) - per_bank * menu.max_banks
+    _add_periods(catalog, loading.banks_follow_w, boxes, points, tables)
+    bound = constant_terms(loading, prices.limit, boxes, points) - per_bank * catalog.max_banks
     for group in range(len(allowed)):
         scratch.least[group] = solve_inside(tree, tables, group)
         bound += scratch.least[group]
@@ -120,15 +125,15 @@ def _start_tables(allowed: Flags, rent: Floats, tables: Tables) -> None:
 
 @step
 def _add_periods(
-    menu: Menu, banks_follow_w: bool, boxes: Records, points: Records, tables: Tables
+    catalog: Catalog, banks_follow_w: bool, boxes: Records, points: Records, tables: Tables
 ) -> None:
-    for node in range(len(menu.first)):
+    for node in range(len(catalog.first)):
         own, branch = KINDS * node + OWN, KINDS * node + BRANCH
-        for period, group in enumerate(menu.group):
+        for period, group in enumerate(catalog.group):
             box, point = boxes[node, period], points[node, period]
             costs = tables.inside[span(tables.start, group, own)]
             add_node_term(
-                box, point, menu.unit_kvar, banks_follow_w, tables.first[group, own], costs
+                box, point, catalog.unit_kvar, banks_follow_w, tables.first[group, own], costs
             )
             costs = tables.inside[span(tables.start, group, branch)]
             add_branch_term(box, point, tables.first[group, branch], costs)
@@ -136,9 +141,9 @@ def _add_periods(
 
 @inlined
 def narrow(
-    menu: Menu,
+    catalog: Catalog,
     tree: Tree,
-    domain: Domain,
+    domain: BankDomain,
     prices: Prices,
     tables: Tables,
     scratch: Scratch,
@@ -149,4 +154,4 @@ def narrow(
     for group in range(len(least)):
         solve_outside(tree, tables, group)
         narrow_totals(tables, domain, group, scratch.total[group], least[group] + spare)
-    narrow_settings(menu, tables, domain.allowed, prices, least, spare, scratch.extra)
+    narrow_settings(catalog, tables, domain.allowed, prices, least, spare, scratch.extra)

@@ -1,22 +1,17 @@
 """The problems that this bound is valid for, and can afford."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from opt_models.bounds import tuning
 from opt_models.bounds.coverage import TREES_AND_BANKS
-from opt_models.bounds.siting.menu import common_unit, make_menu
+from opt_models.bounds.siting.catalog import common_unit, make_catalog
 from opt_models.features import Feature
 from opt_models.problem import Problem
 from opt_models.problem.rules import Quantity
-from opt_models.topology.trees import backbone, count_loops, count_trees
+from opt_models.topology.trees import count_trees, supplies_every_bus
 
 COVERS = TREES_AND_BANKS | {Feature.SITING}
-LOWEST_VMIN_PU = 0.5
-MOST_TREES = 3e6
-MOST_NODE_PERIODS = 3e5
-MOST_SETTINGS = 1e6  # by group and node, in all
-MOST_STEPS_A_ROUND = 1e9  # at worst; a round is not interrupted
+LOWEST_VMIN_PU = 0.5  # below it, the intervals are too wide to be of use
 
 
 def applies(problem: Problem) -> bool:
@@ -25,7 +20,7 @@ def applies(problem: Problem) -> bool:
         problem.features <= COVERS
         and _buys_for_losses_alone(problem)
         and _has_usual_signs(problem)
-        and _is_radial(problem)
+        and supplies_every_bus(problem)
         and _is_affordable(problem)
     )
 
@@ -54,27 +49,15 @@ def _has_usual_signs(problem: Problem) -> bool:
     )
 
 
-def _is_radial(problem: Problem) -> bool:
-    """Whether every tree supplies each bus by exactly one path."""
-    network, closed = problem.network, backbone(problem)
-    buses, sources = len(network.buses), network.sources.bus
-    ends = network.branches.from_bus[closed], network.branches.to_bus[closed]
-    _, island = connected_components(
-        coo_array((np.ones(closed.sum()), ends), (buses, buses)), False
-    )
-    supplied = np.isin(island, island[sources]).all()
-    return bool(supplied and closed.sum() - count_loops(problem) == buses - len(sources))
-
-
 def _is_affordable(problem: Problem) -> bool:
-    if common_unit(problem) == 0 or count_trees(problem) > MOST_TREES:
+    if common_unit(problem) == 0 or count_trees(problem) > tuning.MOST_SITING_TREES:
         return False
-    menu = make_menu(problem)
-    nodes, groups = len(menu.first), int(menu.group.max()) + 1
-    settings, counts = int(menu.banks["most"].max()) + 1, menu.most_units + 1
+    catalog = make_catalog(problem)
+    nodes, groups = len(catalog.first), int(catalog.group.max()) + 1
+    settings, counts = int(catalog.banks["most"].max()) + 1, catalog.most_units + 1
     steps = counts * (nodes * (problem.periods + groups * settings) + groups * counts)
     return (
-        nodes * problem.periods <= MOST_NODE_PERIODS
-        and groups * nodes * settings <= MOST_SETTINGS
-        and steps <= MOST_STEPS_A_ROUND
+        nodes * problem.periods <= tuning.MOST_NODE_PERIODS
+        and groups * nodes * settings <= tuning.MOST_SETTINGS
+        and steps <= tuning.MOST_STEPS_A_ROUND
     )

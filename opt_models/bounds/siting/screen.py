@@ -17,7 +17,7 @@ import numpy as np
 
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds.siting.kernel_tools import Records
-from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.tree import Graph, Tree, hang
 from opt_models.runtime.jit import lean_kernel, step
 
@@ -38,19 +38,19 @@ class Folded(NamedTuple):
     generation_cost: float
 
 
-def fold(model: Model) -> Folded:
-    limits = np.stack([model.sites["w_min"], model.sites["w_max"]])
-    at_limits = (model.p * limits[..., None] ** model.power).sum(-1)
-    least_kw = at_limits.min(0) - (limits[1] - limits[0]) ** 2 / 8 * model.sites["p_bend_hi"]
+def fold(loading: Loading) -> Folded:
+    limits = np.stack([loading.sites["w_min"], loading.sites["w_max"]])
+    at_limits = (loading.p * limits[..., None] ** loading.power).sum(-1)
+    least_kw = at_limits.min(0) - (limits[1] - limits[0]) ** 2 / 8 * loading.sites["p_bend_hi"]
     shape = np.maximum(least_kw.sum(0), 1e-6)
-    shape /= np.sqrt(model.weight @ shape**2)
-    mean = model.weight * shape**2
+    shape /= np.sqrt(loading.weight @ shape**2)
+    mean = loading.weight * shape**2
     return Folded(
-        least_kw @ (model.weight * shape),
+        least_kw @ (loading.weight * shape),
         least_kw @ mean,
         limits[1] @ mean,
         float(1 / (limits.max() * (mean @ shape**2))),
-        model.generation_cost,
+        loading.generation_cost,
     )
 
 

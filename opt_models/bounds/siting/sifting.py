@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.siting.ascent import Effort, Work
-from opt_models.bounds.siting.crew import TASKS_A_BATCH, Crew
+from opt_models.bounds import tuning
+from opt_models.bounds.siting.ascent import Attempt, Work
 from opt_models.bounds.siting.screen import SCREENED, fold, screen_trees
+from opt_models.bounds.siting.workers import Workers
 from opt_models.topology.trees import all_trees
-
-NODES_A_SCREENING = 1_000_000
-MOST_TREES_A_TASK = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +30,10 @@ class Trees:
         return int((self.opened == opened).all(1).argmax())
 
 
-def screen(crew: Crew) -> Trees:
+def screen(workers: Workers) -> Trees:
     """Give every tree of the network its first bound."""
-    (graph, model, menu), incumbent = crew.instance, crew.incumbent
-    opened, folded, nodes = all_trees(incumbent.problem), fold(model), len(menu.first)
+    (graph, loading, catalog), incumbent = workers.instance, workers.incumbent
+    opened, folded, nodes = all_trees(incumbent.problem), fold(loading), len(catalog.first)
 
     def task(work: Work, some: Ints) -> Floats:
         bounds = np.full(len(some), -np.inf)
@@ -43,29 +41,29 @@ def screen(crew: Crew) -> Trees:
             screen_trees(graph, folded, some, work.tree, np.zeros(nodes + 1, SCREENED), bounds)
         return bounds
 
-    tasks = np.array_split(opened, len(opened) * nodes // NODES_A_SCREENING + 1)
-    bounds = np.concatenate(crew.map(task, tasks))
-    incumbent.raise_bound(float(bounds.min(initial=crew.cutoff)))
-    return Trees(opened, bounds).below(crew.cutoff)
+    tasks = np.array_split(opened, int(len(opened) * nodes / tuning.SCREEN_SLICE) + 1)
+    bounds = np.concatenate(workers.map(task, tasks))
+    incumbent.raise_bound(float(bounds.min(initial=workers.cutoff)))
+    return Trees(opened, bounds).below(workers.cutoff)
 
 
-def sift(crew: Crew, trees: Trees, values: Floats, rounds: int) -> Trees:
+def sift(workers: Workers, trees: Trees, values: Floats, rounds: int) -> Trees:
     """Bound each tree again, in order, by some rounds of ascent from the same prices."""
-    incumbent, effort = crew.incumbent, Effort(rounds, crew.cutoff, crew.incumbent.cost)
-    trees = trees.below(effort.cutoff)
+    incumbent, attempt = workers.incumbent, Attempt(rounds, workers.cutoff, workers.incumbent.cost)
+    trees = trees.below(attempt.cutoff)
     bounds = trees.bounds.copy()
 
     def task(work: Work, rows: slice) -> None:
-        found = crew.bound(work, trees.opened[rows], crew.whole, values, effort)
+        found = workers.bound(work, trees.opened[rows], workers.whole, values, attempt)
         bounds[rows] = np.maximum(bounds[rows], found)
 
-    size = min(MOST_TREES_A_TASK, len(bounds) // TASKS_A_BATCH + 1)
-    lowest = effort.cutoff
-    for first in range(0, len(bounds), size * TASKS_A_BATCH):
+    size = min(tuning.MOST_TREES_A_TASK, len(bounds) // tuning.TASKS_A_BATCH + 1)
+    lowest = attempt.cutoff
+    for first in range(0, len(bounds), size * tuning.TASKS_A_BATCH):
         if incumbent.done:
             break
-        last = first + size * TASKS_A_BATCH
-        crew.map(task, [slice(row, row + size) for row in range(first, last, size)])
+        last = first + size * tuning.TASKS_A_BATCH
+        workers.map(task, [slice(row, row + size) for row in range(first, last, size)])
         lowest = min(lowest, float(bounds[first:last].min()))
         incumbent.raise_bound(float(bounds[last : last + 1].min(initial=lowest)))
-    return Trees(trees.opened, bounds).below(effort.cutoff)
+    return Trees(trees.opened, bounds).below(attempt.cutoff)

@@ -14,9 +14,9 @@ and loses little when they belong to a flow near the best one.
 import numpy as np
 
 from opt_models.arrays import Floats
+from opt_models.bounds.siting.catalog import Catalog
 from opt_models.bounds.siting.kernel_tools import Record, Records
-from opt_models.bounds.siting.menu import Menu
-from opt_models.bounds.siting.model import Model
+from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
 
@@ -42,15 +42,15 @@ def reset_points(boxes: Records, points: Records) -> None:
 
 @step
 def sweep_flow(
-    model: Model, menu: Menu, tree: Tree, units: Floats, boxes: Records, points: Records
+    loading: Loading, catalog: Catalog, tree: Tree, units: Floats, boxes: Records, points: Records
 ) -> None:
     """Move the reference one sweep nearer the power flow with `units` on, by group and node."""
-    root, periods = len(tree.order), len(model.weight)
+    root, periods = len(tree.order), len(loading.weight)
     for node in range(root):
         for period in range(periods):
             box, point = boxes[node, period], points[node, period]
-            point.bank_kvar = units[menu.group[period], node] * menu.unit_kvar
-            output = point.bank_kvar * (point.w if model.banks_follow_w else 1.0)
+            point.bank_kvar = units[catalog.group[period], node] * catalog.unit_kvar
+            output = point.bank_kvar * (point.w if loading.banks_follow_w else 1.0)
             point.p = box.p_base + box.p_slope * point.w
             point.q = box.q_base + box.q_slope * point.w - output
     for position in range(root - 1, -1, -1):
@@ -76,10 +76,10 @@ def sweep_flow(
 
 @step
 def sweep_prices(
-    model: Model, tree: Tree, limit_price: Floats, boxes: Records, points: Records
+    loading: Loading, tree: Tree, limit_price: Floats, boxes: Records, points: Records
 ) -> None:
     """Choose `drop_price` so that w nearly cancels, then the others so that P and Q do exactly."""
-    root, periods = len(tree.order), len(model.weight)
+    root, periods = len(tree.order), len(loading.weight)
     for node in range(root):
         for period in range(periods):
             points[node, period].beyond = 0.0
@@ -87,14 +87,14 @@ def sweep_prices(
         node = tree.order[position]
         feed = tree.nodes[node]
         if feed.parent != root:
-            for period, weight in enumerate(model.weight):
+            for period, weight in enumerate(loading.weight):
                 box, point = boxes[node, period], points[node, period]
                 rest = _w_price(box, point, weight * feed.g, limit_price[node, period])
-                point.drop_price -= rest - model.banks_follow_w * point.q_price * point.bank_kvar
+                point.drop_price -= rest - loading.banks_follow_w * point.q_price * point.bank_kvar
                 points[feed.parent, period].beyond += feed.gain * point.drop_price
     for node in tree.order:
         feed = tree.nodes[node]
-        for period, weight in enumerate(model.weight):
+        for period, weight in enumerate(loading.weight):
             box, point = boxes[node, period], points[node, period]
             above, drop = points[feed.parent, period], point.drop_price
             point.l_price = (weight + above.p_price + drop * feed.r) * feed.r
@@ -112,13 +112,13 @@ def _w_price(box: Record, point: Record, shunt_price: float, limit_price: float)
 
 
 @step
-def constant_terms(model: Model, limit_price: Floats, boxes: Records, points: Records) -> float:
+def constant_terms(loading: Loading, limit_price: Floats, boxes: Records, points: Records) -> float:
     """A positive `limit_price` is on the lower voltage limit, and a negative one on the upper."""
     total = 0.0
-    for node in range(len(model.sites)):
-        for period in range(len(model.weight)):
+    for node in range(len(loading.sites)):
+        for period in range(len(loading.weight)):
             box, point = boxes[node, period], points[node, period]
-            site, price = model.sites[node, period], limit_price[node, period]
+            site, price = loading.sites[node, period], limit_price[node, period]
             total += price * (site.w_min if price > 0 else site.w_max)
             total += point.p_price * box.p_base - abs(point.p_price) * box.p_error
             total += point.q_price * box.q_base - abs(point.q_price) * box.q_error

@@ -14,6 +14,7 @@ from opt_models.problem import Problem
 from opt_models.problem.network import Network, OpenEnd
 from opt_models.runtime.jit import step
 from opt_models.tolerances import TOLERANCE
+from opt_models.topology.orientation import NO_LINK, Links, make_links, orient
 from opt_models.topology.trees import backbone
 
 _LINK = np.dtype(
@@ -27,17 +28,16 @@ _LINK = np.dtype(
 # The branches' shunts at the node draw g × w and give b × w. The branch's limit keeps √ℓ within
 # max_i + charging × V.
 _NODE = np.dtype(
-    [("parent", np.int64), ("link", np.int64)]
+    [("parent", np.int64)]
     + [(name, float) for name in ("r", "x", "gain", "g", "b", "max_i", "charging")]
 )
 
 
 class Graph(NamedTuple):
-    """The branches, then the stubs' links. `incident[first[n]:first[n + 1]]` meet node n."""
+    """The branches, then the stubs' links."""
 
     links: Records
-    first: Ints
-    incident: Ints
+    ends: Links
     sources: Ints
     switch_cost: float
     max_switch: float
@@ -47,6 +47,7 @@ class Tree(NamedTuple):
     """`order` lists every node but the root, parents first. `closed` is by link."""
 
     order: Ints
+    via: Ints
     nodes: Records
     closed: Flags
 
@@ -64,13 +65,9 @@ def make_graph(problem: Problem, stub_bus: Ints) -> Graph:
     real["y_open_end"] = network.y_open_pu * (branches.open_end == OpenEnd.FROM)
     stubs["start"], stubs["end"] = stub_bus, len(network.buses) + np.arange(len(stub_bus))
     stubs["in_backbone"], stubs["given"], stubs["ratio2"], stubs["max_i"] = 1, 1, 1, np.inf
-
-    ends = np.r_[links["start"], links["end"]]
-    by_node = np.argsort(ends, kind="stable")
     return Graph(
         links,
-        np.searchsorted(ends[by_node], np.arange(len(network.buses) + len(stub_bus) + 1)),
-        np.tile(np.arange(len(links)), 2)[by_node],
+        make_links(links["start"], links["end"], len(network.buses) + len(stub_bus)),
         np.array(network.sources.bus, np.int64),
         float(problem.operations.switch_cost),
         float(problem.operations.max_switch),
@@ -86,10 +83,12 @@ def _most_current(network: Network) -> Floats:
 
 
 def make_tree(graph: Graph) -> Tree:
-    root = len(graph.first) - 1
-    return Tree(
-        np.zeros(root, np.int64), np.zeros(root + 1, _NODE), np.zeros(len(graph.links), bool)
-    )
+    root = len(graph.ends.first) - 1
+    order, via = np.zeros((2, root), np.int64)
+    return Tree(order, via, np.zeros(root + 1, _NODE), np.zeros(len(graph.links), bool))
+
+
+_orient = step(orient)
 
 
 @step
@@ -99,7 +98,8 @@ def hang(graph: Graph, opened: Ints, tree: Tree) -> float:
         tree.closed[link] = graph.links[link].in_backbone != 0
     for link in opened:
         tree.closed[link] = False
-    _walk(graph, tree)
+    _orient(graph.ends, tree.closed, graph.sources, tree.order, tree.via)
+    _describe_feeds(graph, tree)
     operations = 0
     for link in range(len(graph.links)):
         line, closed = graph.links[link], tree.closed[link]
@@ -115,30 +115,17 @@ def hang(graph: Graph, opened: Ints, tree: Tree) -> float:
 
 
 @step
-def _walk(graph: Graph, tree: Tree) -> None:
-    root, found = len(tree.order), 0
-    for source in graph.sources:
-        node = tree.nodes[source]
-        node.parent, node.link, node.max_i = root, -1, np.inf
+def _describe_feeds(graph: Graph, tree: Tree) -> None:
+    for at, link in enumerate(tree.via):
+        node = tree.nodes[at]
         node.g = node.b = 0.0
-        tree.order[found] = source
-        found += 1
-    for position in range(root):
-        parent = tree.order[position]
-        for k in range(graph.first[parent], graph.first[parent + 1]):
-            link = graph.incident[k]
-            if not tree.closed[link] or link == tree.nodes[parent].link:
-                continue
-            line = graph.links[link]
-            forward = line.start == parent
-            tree.order[found] = line.end if forward else line.start
-            node = tree.nodes[tree.order[found]]
-            found += 1
-            # A ratio at the far end is moved to the near one, which scales what lies between.
-            scale = 1.0 if forward else line.ratio2
-            node.parent, node.link = parent, link
-            node.r, node.x = line.r * scale, line.x * scale
-            node.gain = 1 / line.ratio2 if forward else line.ratio2
-            node.max_i = line.max_i / np.sqrt(scale)
-            node.charging = (abs(line.y_end.real) + abs(line.y_end.imag)) / scale
-            node.g = node.b = 0.0
+        if link == NO_LINK:
+            node.parent, node.max_i = len(tree.order), np.inf
+            continue
+        line = graph.links[link]
+        # A ratio at the far end is moved to the near one, which scales what lies between.
+        scale = 1.0 if line.end == at else line.ratio2
+        node.parent, node.r, node.x = line.start + line.end - at, line.r * scale, line.x * scale
+        node.gain = 1 / line.ratio2 if line.end == at else line.ratio2
+        node.max_i = line.max_i / np.sqrt(scale)
+        node.charging = (abs(line.y_end.real) + abs(line.y_end.imag)) / scale

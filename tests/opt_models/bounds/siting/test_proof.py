@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from opt_models.bounds import siting as siting_bound
-from opt_models.bounds.siting import branching
+from opt_models.bounds import tuning
 from opt_models.bounds.siting.ascent import bound_trees
 from opt_models.bounds.siting.screen import screen_trees
 from opt_models.devices.banks import Banks
@@ -76,7 +76,7 @@ def test_without_a_plan_it_gives_a_first_bound_and_returns():
 
 
 def test_it_hands_over_when_a_limit_on_bank_operations_keeps_the_gap_open(monkeypatch):
-    monkeypatch.setattr(branching, "MOST_BLIND_BATCHES", 3)
+    monkeypatch.setattr(tuning, "MOST_BLIND_BATCHES", 3)
     problem = random_problem(0, topology="fixed", periods=8, siting="modular")
     banks = Banks(*(np.array([value]) for value in (6, 250.0, 8, True, 8)))  # far too much is on
     problem = replace(problem, banks=banks, operations=Operations(max_bank=0))

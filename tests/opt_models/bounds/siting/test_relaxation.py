@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opt_models.bounds.siting.ascent import Effort, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.ascent import Attempt, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.catalog import plans_with, units_of
 from opt_models.bounds.siting.domain import whole_domain
 from opt_models.bounds.siting.intervals import BOX
-from opt_models.bounds.siting.menu import plans_with, units_of
 from opt_models.bounds.siting.prices import make_prices
 from opt_models.bounds.siting.screen import SCREENED, fold, screen_trees
 from opt_models.bounds.siting.tangent import POINT, add_branch_term
@@ -27,13 +27,13 @@ class Case:
     """A plan in the terms of the kernels."""
 
     def __init__(self, problem, plan):
-        graph, model, self.menu = self.instance = make_instance(problem)
-        self.work, self.whole = make_work(self.instance), whole_domain(self.menu)
+        graph, loading, self.catalog = self.instance = make_instance(problem)
+        self.work, self.whole = make_work(self.instance), whole_domain(self.catalog)
         self.opened = np.flatnonzero(backbone(problem) & ~plan.closed[:, 0])[None]
-        self.prices = make_prices(model, self.whole)
+        self.prices = make_prices(loading, self.whole)
         self.screened, sums = np.zeros(1), np.zeros(len(self.work.reach), SCREENED)
-        screen_trees(graph, fold(model), self.opened, self.work.tree, sums, self.screened)
-        self.own = np.rint(units_of(problem, self.menu, plan)).astype(int)
+        screen_trees(graph, fold(loading), self.opened, self.work.tree, sums, self.screened)
+        self.own = np.rint(units_of(problem, self.catalog, plan)).astype(int)
         self.total = np.pad(self.own, ((0, 0), (0, 1)))
         for node in self.work.tree.order[::-1]:
             self.total[:, self.work.tree.nodes["parent"][node]] += self.total[:, node]
@@ -44,9 +44,9 @@ class Case:
         return whole._replace(low=low, high=high)
 
     def bound(self, domain, rounds, cutoff):
-        start, effort = (domain, self.prices.values), Effort(rounds, cutoff, cutoff)
+        start, attempt = (domain, self.prices.values), Attempt(rounds, cutoff, cutoff)
         stop, bounds = np.zeros(1, bool), np.zeros(1)
-        bound_trees(self.instance, self.opened, *start, effort, self.work, stop, bounds)
+        bound_trees(self.instance, self.opened, *start, attempt, self.work, stop, bounds)
         return bounds[0]
 
     def is_kept(self):
@@ -112,7 +112,7 @@ def test_the_bound_of_a_single_setting_is_its_ac_cost():
 
     for seed, problem, plan, _ in samples(4, without_bank_costs):
         case = Case(problem, plan)
-        cheapest = next(plans_with(problem, case.menu, plan.closed[:, 0], case.own))
+        cheapest = next(plans_with(problem, case.catalog, plan.closed[:, 0], case.own))
         cost = evaluate(problem, cheapest).cost.total
         case.prices.units[:] = case.own
         bound = case.bound(case.domain_around(0, 0), 20, 2 * cost)

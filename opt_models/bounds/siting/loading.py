@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Floats
+from opt_models.bounds.siting.catalog import stub_banks
 from opt_models.bounds.siting.kernel_tools import Records
-from opt_models.bounds.siting.menu import stub_banks
+from opt_models.formulations.per_unit import net_demand
 from opt_models.problem import Problem
+from opt_models.problem.plan import baseline
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 
 # The limits on w = V² at a node in a period, and the range of the second derivatives in w of its
@@ -20,7 +22,7 @@ _SITE = np.dtype(
 )
 
 
-class Model(NamedTuple):
+class Loading(NamedTuple):
     """Node n draws Σ_k p[n, period, k] × w^power[k], net of fixed generators and banks."""
 
     sites: Records  # by node and period
@@ -35,8 +37,8 @@ class Model(NamedTuple):
     generation_cost: float
 
 
-def make_model(problem: Problem) -> Model:
-    network, units = problem.network, problem.generators
+def make_loading(problem: Problem) -> Loading:
+    network = problem.network
     power, p, q = _net_demand(problem)
     sites = _sites(problem, power, p, q)
     stub_bus = problem.banks.bus[stub_banks(problem)]
@@ -44,7 +46,7 @@ def make_model(problem: Problem) -> Model:
     max_kva = np.full(len(sites) + len(stub_bus), np.inf)
     max_kva[network.sources.bus] = network.sources.max_kva * (1 + TOLERANCE)
     min_pf = problem.source_min_pf
-    return Model(
+    return Loading(
         np.concatenate([sites, sites[stub_bus]]),
         power,
         np.ascontiguousarray(np.pad(p, no_demand)),
@@ -54,24 +56,16 @@ def make_model(problem: Problem) -> Model:
         float(np.sqrt(1 - min_pf**2) / min_pf) if min_pf else np.inf,
         -np.inf if problem.source_absorbs_q else -POWER_TOLERANCE_KVA,
         problem.bank_exponent == 2,
-        float(units.cost_per_kwh @ units.p_kw @ problem.hours),
+        sum(problem.generators.costs(problem, baseline(problem)).values()),
     )
 
 
 def _net_demand(problem: Problem) -> tuple[Floats, Floats, Floats]:
     """The powers of w, and their coefficients in P and in Q by bus, period and power."""
-    units, banks, loads = problem.generators, problem.banks, problem.loads
-    exponent, term = np.unique(np.r_[0, problem.bank_exponent, loads.exponent], return_inverse=True)
-    p, q = np.zeros((2, len(exponent), len(problem.network.buses), problem.periods))
-    for total, demand, output in zip(
-        (p, q), problem.demand(), (units.p_kw, units.q_kvar), strict=True
-    ):
-        np.add.at(total, term[2:], demand)
-        np.subtract.at(total[term[0]], units.bus, output)
-    fixed_kvar = banks.step_kvar * banks.steps_on * ~banks.switchable
-    np.subtract.at(q[term[1]], banks.bus, fixed_kvar[:, None])
-    used = p.any((1, 2)) | q.any((1, 2))
-    return exponent[used] / 2, np.moveaxis(p[used], 0, -1), np.moveaxis(q[used], 0, -1)
+    exponents, demand = net_demand(problem)
+    used = demand.any((1, 2, 3))
+    p, q = np.moveaxis(demand[used], 0, -1)
+    return exponents[used] / 2, p, q
 
 
 def _sites(problem: Problem, power: Floats, p: Floats, q: Floats) -> Records:

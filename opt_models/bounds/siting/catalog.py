@@ -25,7 +25,7 @@ _BANK = np.dtype(
 )
 
 
-class Menu(NamedTuple):
+class Catalog(NamedTuple):
     """Node n holds exactly one of `banks[first[n]:last[n]]`. Bank 0 is no bank at all."""
 
     banks: Records
@@ -57,7 +57,7 @@ def common_unit(problem: Problem) -> float:
     return math.gcd(*(int(kvar * denominator) for kvar in exact)) / denominator
 
 
-def make_menu(problem: Problem) -> Menu:
+def make_catalog(problem: Problem) -> Catalog:
     siting, old, stubs = problem.siting, problem.banks, stub_banks(problem)
     assert siting is not None
     unit_kvar, buses = common_unit(problem), len(problem.network.buses)
@@ -87,7 +87,7 @@ def make_menu(problem: Problem) -> Menu:
     group = np.zeros(problem.periods, np.int64)
     if (banks["fewest"] < banks["most"]).any():
         group[np.argsort(-_reactive_demand(problem), kind="stable")] = np.arange(problem.periods)
-    return Menu(banks, first, last, group, unit_kvar, most_units, float(max_banks))
+    return Catalog(banks, first, last, group, unit_kvar, most_units, float(max_banks))
 
 
 def _reactive_demand(problem: Problem) -> Floats:
@@ -101,39 +101,39 @@ def can_take(banks: Records, settings: Ints) -> Flags:
     return (fewest <= settings) & (settings <= most) & (settings % stride == 0)
 
 
-def units_of(problem: Problem, menu: Menu, plan: Plan) -> Floats:
+def units_of(problem: Problem, catalog: Catalog, plan: Plan) -> Floats:
     """The units that a plan has on, by group and node."""
     buses, stubs = len(problem.network.buses), stub_banks(problem)
-    kvar = np.zeros((len(menu.first), problem.periods))
+    kvar = np.zeros((len(catalog.first), problem.periods))
     kvar[buses:] = plan.steps_on[stubs] * problem.banks.step_kvar[stubs, None]
     for bank, on in zip(plan.new_banks, plan.steps_on[len(problem.banks) :], strict=True):
         kvar[bank.bus] = on * bank.type.step_kvar
-    a_period_of_each = np.unique(menu.group, return_index=True)[1]
-    return np.ascontiguousarray(kvar.T[a_period_of_each] / menu.unit_kvar)
+    a_period_of_each = np.unique(catalog.group, return_index=True)[1]
+    return np.ascontiguousarray(kvar.T[a_period_of_each] / catalog.unit_kvar)
 
 
-def plans_with(problem: Problem, menu: Menu, closed: Flags, units: Ints) -> Iterator[Plan]:
+def plans_with(problem: Problem, catalog: Catalog, closed: Flags, units: Ints) -> Iterator[Plan]:
     """The plans with `units` on by group and node, but for those that buy needlessly.
 
     The cheapest comes first. There are others only where a smaller bank costs more.
     """
     buses, stubs, start = len(problem.network.buses), stub_banks(problem), baseline(problem)
-    kvar = units[menu.group].T * menu.unit_kvar
+    kvar = units[catalog.group].T * catalog.unit_kvar
     existing = np.array(start.steps_on)
     existing[stubs] = np.rint(kvar[buses:] / problem.banks.step_kvar[stubs, None])
     sites = np.flatnonzero(units[:, :buses].any(0)).tolist()
     closed = np.repeat(closed[:, None], problem.periods, axis=1)
-    for kinds in product(*(_worthwhile(problem, menu, units[:, bus]) for bus in sites)):
+    for kinds in product(*(_worthwhile(problem, catalog, units[:, bus]) for bus in sites)):
         new = [np.rint(kvar[bus] / kind.step_kvar) for bus, kind in zip(sites, kinds, strict=True)]
         steps_on = np.vstack([existing, *new]).astype(np.int64)
         bought = tuple(map(NewBank, sites, kinds))
         yield replace(start, closed=closed, steps_on=steps_on, new_banks=bought)
 
 
-def _worthwhile(problem: Problem, menu: Menu, settings: Ints) -> list[BankType]:
+def _worthwhile(problem: Problem, catalog: Catalog, settings: Ints) -> list[BankType]:
     """The types that can take every setting, less any for which one is no dearer and no larger."""
     types = _types(problem)
-    fits = can_take(menu.banks[1 : 1 + len(types)], settings).all(1)
+    fits = can_take(catalog.banks[1 : 1 + len(types)], settings).all(1)
     kept: list[BankType] = []
     for kind in sorted((types[k] for k in np.flatnonzero(fits)), key=_price_then_size):
         if not kept or kind.kvar < kept[-1].kvar:

@@ -1,4 +1,4 @@
-"""Two threads that run the kernels, and stop them when the clock runs out.
+"""The threads that run the kernels, and stop them when the clock runs out.
 
 A task's result depends on neither the thread that ran it nor the time, unless it was stopped.
 """
@@ -11,29 +11,28 @@ from typing import TypeVar
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.siting.ascent import Effort, Work, bound_trees, make_instance, make_work
-from opt_models.bounds.siting.domain import Domain, whole_domain
+from opt_models.bounds.siting.ascent import Attempt, Work, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.domain import BankDomain, whole_domain
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.runtime.threads import thread_count
 
-THREADS = 2
-TASKS_A_BATCH = 8  # between looks at the incumbent
 POLL_S = 0.05
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Crew:
+class Workers:
     """Works for an incumbent. Close it when done."""
 
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent = incumbent
         self.instance = make_instance(incumbent.problem)
-        self.whole = whole_domain(self.instance.menu)
+        self.whole = whole_domain(self.instance.catalog)
         self._stop = np.zeros(1, bool)
-        self._pool = ThreadPoolExecutor(THREADS)
+        self._pool = ThreadPoolExecutor(thread_count())
         self._idle: SimpleQueue[Work] = SimpleQueue()
-        for _ in range(THREADS):
+        for _ in range(thread_count()):
             self._idle.put(make_work(self.instance))
 
     def close(self) -> None:
@@ -60,9 +59,9 @@ class Crew:
         return [future.result() for future in futures]
 
     def bound(
-        self, work: Work, opened: Ints, domain: Domain, values: Floats, effort: Effort
+        self, work: Work, opened: Ints, domain: BankDomain, values: Floats, attempt: Attempt
     ) -> Floats:
         """A bound for the domain on each tree, at most the cutoff; -inf for any not reached."""
         bounds = np.full(len(opened), -np.inf)
-        bound_trees(self.instance, opened, domain, values, effort, work, self._stop, bounds)
+        bound_trees(self.instance, opened, domain, values, attempt, work, self._stop, bounds)
         return bounds
