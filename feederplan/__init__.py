@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from feederplan.analysis.replay import evaluate
     from feederplan.api import solve
     from feederplan.export.model import build_model
+    from feederplan.export.opendss import export_script
     from feederplan.export.pandapower import export_plan
     from feederplan.report.writing import write_report, write_switching_sheet, write_xlsx
     from feederplan.results.result import Result, read_result
@@ -37,6 +38,7 @@ __all__ = [
     "evaluate",
     "exponents_to_zip",
     "export_plan",
+    "export_script",
     "import_network",
     "load_study",
     "make_study",
@@ -61,6 +63,7 @@ _MODULES = {
     "compare": "feederplan.analysis.comparison",
     "evaluate": "feederplan.analysis.replay",
     "solve": "feederplan.api",
+    "export_script": "feederplan.export.opendss",
     "export_plan": "feederplan.export.pandapower",
     "write_report": "feederplan.report.writing",
     "write_switching_sheet": "feederplan.report.writing",

@@ -11,11 +11,9 @@ def pytest_sessionstart(session):
     is_worker = hasattr(session.config, "workerinput")
     if is_worker or session.config.option.collectonly:
         return
-    from opt_models import warming
-    from opt_models.bounds import siting as siting_bound
+    from opt_models.warming import warm_all
 
-    warming.warm_up()
-    siting_bound.warm_up()
+    warm_all()
 
 
 @pytest.fixture

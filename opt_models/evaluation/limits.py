@@ -12,7 +12,7 @@ from opt_models.devices.base import Limit
 from opt_models.evaluation.rules import row_values
 from opt_models.powerflow.readings import Readings
 from opt_models.powerflow.solver import Flow
-from opt_models.problem import Problem
+from opt_models.problem import PENALISED_PU, Problem
 from opt_models.problem.plan import Plan
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 
@@ -128,9 +128,12 @@ def _violations(check: Limit) -> Violations:
 
 def _network(problem: Problem, flow: Flow | Readings) -> Iterator[Limit]:
     yield Limit("no_supply", ~flow.supplied, 0)
-    yield Limit("no_power_flow", ~flow.solved[None], 0)
-    network = problem.network
+    network, collapsed = problem.network, ~flow.solved
     low, high = network.voltage_limits
+    if isfinite(problem.penalties.voltage) and not problem.circuit:  # three phases have no bound
+        beyond = np.maximum(low[:, None] - flow.v_pu, flow.v_pu - high[:, None])
+        collapsed = collapsed | (beyond > PENALISED_PU).any(0)
+    yield Limit("no_power_flow", collapsed[None], 0)
     yield Limit("vmin_pu", flow.v_pu, low[:, None], TOLERANCE, lower=True)
     yield Limit("vmax_pu", flow.v_pu, high[:, None], TOLERANCE)
     max_a, max_kva = network.branches.max_a[:, None], network.sources.max_kva[:, None]

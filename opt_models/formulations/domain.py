@@ -9,7 +9,7 @@ import numpy as np
 from opt_models.arrays import Flags, Floats
 from opt_models.formulations.per_unit import P, all_outputs
 from opt_models.intervals import Span
-from opt_models.problem import Problem
+from opt_models.problem import PENALISED_PU, Problem
 from opt_models.tolerances import TOLERANCE
 
 FORWARD, BACKWARD, OPEN = range(3)  # the last axis of `Domain.branches`
@@ -65,7 +65,7 @@ def whole_domain(problem: Problem) -> Domain:
     units = all_outputs(problem)
     output = Span(units.low, units.high) * units.chosen[:, None].astype(float)
     soft = isfinite(problem.penalties.voltage)
-    return Domain(branches, voltages_within(problem, np.inf if soft else TOLERANCE), output)
+    return Domain(branches, voltages_within(problem, PENALISED_PU if soft else TOLERANCE), output)
 
 
 def least_cost(problem: Problem, domain: Domain) -> Floats:

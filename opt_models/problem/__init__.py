@@ -28,6 +28,9 @@ from opt_models.problem.network import Network
 from opt_models.problem.rules import ANY_PERIOD, NO_RULES, Quantity, Rules
 
 HOURS_A_YEAR = 8760
+# A voltage with a penalty may pass its limit by so much. Beyond, the period counts as collapsed.
+# That keeps the power flow's other, low-voltage solutions out of every bound.
+PENALISED_PU = 0.4
 
 Topology = Literal["fixed", "single", "per_period"]
 Objective = Literal["losses", "energy"]

@@ -12,7 +12,7 @@ from opt_models.bounds.milp.layout import lay_out
 from opt_models.features import Feature
 from opt_models.formulations import branch_flow
 from opt_models.formulations.ceilings import find_ceilings
-from opt_models.formulations.domain import Domain, EmptyDomainError, voltages_within, whole_domain
+from opt_models.formulations.domain import Domain, EmptyDomainError, whole_domain
 from opt_models.formulations.model import Detail, Model
 from opt_models.formulations.named import Names, add_named
 from opt_models.formulations.per_unit import PerUnit, per_unit, power_base_kva
@@ -22,7 +22,6 @@ from opt_models.powerflow.solver import power_flow
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
 
-_PENALISED_PU = 0.3  # how far beyond a limit with a penalty a voltage may go
 _MARGIN = 2e-3  # of v, left around the sweeps' ranges, for loads that the model approximates
 _NEARLY_LOSSLESS = 20  # x / r of a branch in which a false current soaks up kvar almost for free
 _SLICE = 24  # periods that are swept at once
@@ -31,8 +30,6 @@ _SLICE = 24  # periods that are swept at once
 def complete_model(problem: Problem, names: Names, tight: bool | None = None) -> Model:
     """Unless told, it is `tight` only if its cones could be loose at the optimum."""
     network, domain = per_unit(problem, power_base_kva(problem)), whole_domain(problem)
-    if isfinite(problem.penalties.voltage):
-        domain.v[:] = voltages_within(problem, _PENALISED_PU)
     near_pu = _given_voltages(problem)
     reach = _reachable(network, domain, near_pu)
     domain.v.high[:] = domain.v.clip(reach.high + _MARGIN)
