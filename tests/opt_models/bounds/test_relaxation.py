@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from opt_models.bounds import milp
+from opt_models.bounds.milp.candidates import find_candidates
 from opt_models.bounds.milp.programme import SolverError
 from opt_models.bounds.milp.proof import Proof
 from opt_models.evaluation.incumbent import Incumbent
@@ -84,6 +85,16 @@ def test_links_of_a_microohm_do_not_let_it_prove_a_bad_start(seed):
     optimum, incumbent = brute_force(problem), proven(problem, start=True)
     assert incumbent.lower_bound <= optimum < inf
     assert incumbent.cost == pytest.approx(optimum, rel=GAP)
+
+
+def test_fractional_banks_appear_where_they_pay_and_nowhere_when_dear():
+    problem = random_problem(2, buses=9, siting="catalog")
+    dear = tuple(replace(kind, annual_cost=1e9) for kind in problem.siting.types)
+    found = []
+    for siting in (problem.siting, replace(problem.siting, types=dear)):
+        find_candidates(found.append, replace(problem, siting=siting), starting_plan(problem))
+    assert set() < set(found[0]) <= set(problem.siting.candidates)
+    assert found[1] == []
 
 
 def test_highs_may_have_run_with_other_threads_before():
