@@ -1,5 +1,7 @@
 """What Dagster's UI shows of each stage of a result, be it a run's, a day's or a year's."""
 
+import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +26,7 @@ _OF_PLAN = (
 )
 _OF_AC = ("status", "vmin_pu", "vmax_pu", "max_loading_percent", "peak_kw", "violations")
 _MOST_LINES = 100
+_WIDTH = 64
 
 
 def of_periods(result: Result) -> Metadata:
@@ -110,5 +113,12 @@ def _known(figures: Mapping[str, Any], names: Iterable[str]) -> Metadata:
 
 def _as_text(lines: Iterable[str], *remarks: str) -> dg.MetadataValue:
     """The lines are an indented block, in which no name is taken for Markdown."""
-    block = "\n".join(f"    {part}" for line in lines for part in line.splitlines())
+    block = "\n".join(f"    {part}" for line in lines for part in _wrapped(line))
     return dg.MetadataValue.md("\n\n".join([block, *remarks]))
+
+
+def _wrapped(line: str) -> list[str]:
+    """The UI cuts a long line off. Steps are kept whole, a line each."""
+    parts = re.split("(?<=;) ", line) if len(line) > _WIDTH else [line]
+    first, *rest = [row for part in parts for row in textwrap.wrap(part, _WIDTH)] or [""]
+    return [first, *(f"  {row}" for row in rest)]

@@ -111,9 +111,25 @@ class Reporter:
     def _by_partition(self) -> Iterator[dg.AssetMaterialization | dg.AssetCheckEvaluation]:
         for partition, shown in self._shown.items():
             for key, metadata in shown.items():
-                yield dg.AssetMaterialization(key, partition=partition, metadata=metadata)
+                yield self._materialization(key, partition, metadata)
         self._shown.clear()
         yield from self._evaluations()
+
+    def _materialization(
+        self, key: dg.AssetKey, partition: str, metadata: Metadata
+    ) -> dg.AssetMaterialization:
+        """With no provenance, the UI would call it unsynced for each year that has no banks.
+
+        It points at no version of its inputs: the fingerprints tell when a day is stale.
+        """
+        tags = dict.fromkeys(
+            ("dagster/code_version", "dagster/data_version"), self.context.run.run_id
+        )
+        for dep in self.context.assets_def.specs_by_key[key].deps:
+            parent = dep.asset_key.to_user_string()
+            tags[f"dagster/input_data_version/{parent}"] = "INITIAL"
+            tags[f"dagster/input_event_pointer/{parent}"] = "NULL"
+        return dg.AssetMaterialization(key, partition=partition, metadata=metadata, tags=tags)
 
     def _evaluations(self) -> Iterator[dg.AssetCheckEvaluation]:
         blocking = {check.name: check.blocking for check in self.context.assets_def.check_specs}
@@ -132,7 +148,7 @@ class Reporter:
                 yield dg.MaterializeResult(asset_key=key)
             else:
                 for partition, shown in self._shown.items():
-                    yield dg.AssetMaterialization(key, partition=partition, metadata=shown[key])
+                    yield self._materialization(key, partition, shown[key])
         if len(self._shown) == 1:
             yield from (verdict for _, verdict in self._verdicts)
         else:

@@ -51,14 +51,9 @@ def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.Asse
 
     @step("plan", stages.PLAN, "study", "periods", check_specs=[gap])
     def plan(context: Context, study: Study) -> Events:
-        places, monitor = (
-            places_of(context, names, context.partition_key),
-            monitor_of(context, names),
-        )
-        horizon, options = (
-            build_horizon(_whole(study)),
-            solver_options(study.settings, **places.overrides),
-        )
+        places = places_of(context, names, context.partition_key)
+        horizon, monitor = build_horizon(_whole(study)), monitor_of(context, names)
+        options = solver_options(study.settings, **places.overrides)
         check_out_folder(places.result, PAGES)
         found = solve_horizon(horizon, options, monitor.listener, monitor.stop)
         found = mark_interrupted(found, monitor.stop)

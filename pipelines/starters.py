@@ -17,7 +17,7 @@ def examples_folder() -> Path:
 def example_names() -> list[str]:
     """The examples that run as they are; others need their feeder to be imported first."""
     studies = sorted(examples_folder().glob(f"*/{STUDY_FILE}"))
-    return [study.parent.name for study in studies if _feeder(study).is_dir()]
+    return [study.parent.name for study in studies if _feeder(study).exists()]
 
 
 def starter_files(example: str) -> dict[str, bytes]:
@@ -25,12 +25,16 @@ def starter_files(example: str) -> dict[str, bytes]:
     study = examples_folder() / example / STUDY_FILE
     text = study.read_text(encoding="utf-8")
     top_level = tomllib.loads(text)
-    files = {f"feeder/{table.name}": table.read_bytes() for table in _feeder(study).iterdir()}
+    feeder = _feeder(study)
+    folder, named = (
+        (feeder, "feeder") if feeder.is_dir() else (feeder.parent, f"feeder/{feeder.name}")
+    )
+    files = {f"feeder/{table.name}": table.read_bytes() for table in folder.iterdir()}
 
     def gather(line: re.Match[str]) -> str:
         key, source = line["key"], study.parent / line["path"]
         if key == "feeder":
-            return 'feeder = "feeder"\n'
+            return f'feeder = "{named}"\n'
         if not source.is_file():
             return line[0]
         if key in top_level:

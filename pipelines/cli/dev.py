@@ -3,6 +3,7 @@
 import os
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
 import click
@@ -32,4 +33,5 @@ def dev(dagster_options: tuple[str, ...]) -> None:
     os.environ.update(DAGSTER_HOME=str(home), DAGSTER_DISABLE_TELEMETRY="1")
     os.environ["PYTHONSAFEPATH"] = "1"  # with -d, no package in this folder can shadow ours
     sys.argv = ["dagster", "dev", "-m", "pipelines.definitions", "-d", str(home), *dagster_options]
+    warnings.filterwarnings("ignore", "Function `dev_command`")  # dg dev is a further install
     runpy.run_module("dagster", run_name="__main__")

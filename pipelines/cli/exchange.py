@@ -34,6 +34,10 @@ _path = click.Path(path_type=Path)
 )
 def import_command(file: Path, out: Path, **options: Any) -> None:
     """Convert a pandapower .json or MATPOWER .m network to a feeder folder."""
+    if file.suffix.lower() == ".dss":
+        cause = "an OpenDSS model needs no import: name it as a study's `feeder`"
+        raise click.BadParameter(cause, param_hint="FILE")
+
     from data_contracts.importers.folder import NOTES
     from feederplan import import_network
     from feederplan.shell import command_line
@@ -53,16 +57,40 @@ def import_command(file: Path, out: Path, **options: Any) -> None:
 
 @click.command("export")
 @click.argument("result")
-@click.argument("network", type=_path)
-@click.option("--out", type=_path, required=True, metavar="FILE", help="The JSON file to write.")
-@click.option("--period", type=int, help="Its 0-based row; needed if the plan has several.")
+@click.argument("network", type=_path, required=False)
+@click.option(
+    "--out", type=_path, required=True, metavar="FILE", help="The .json or .dss to write."
+)
+@click.option("--period", type=int, help="Its 0-based row. Without one, a .dss has them all.")
 @click.option("--study", type=_path, help="The plan's study, if it has moved.")
 @click.option("--overwrite", is_flag=True, help="Replace the output file.")
-def export_command(result: str, network: Path, out: Path, **options: Any) -> None:
-    """Apply a period of a plan to the pandapower network that it came from.
+def export_command(result: str, network: Path | None, out: Path, **options: Any) -> None:
+    """Hand a plan back to the pandapower network or the OpenDSS model that it came from.
 
-    RESULT is the plan's folder, and NETWORK the .json file that was imported.
+    RESULT is the plan's folder, and NETWORK the .json file that was imported. An OpenDSS script
+    needs none.
     """
+    if network is None and out.suffix.lower() == ".json":
+        raise click.UsageError("name the NETWORK, the .json file that was imported")
+    if network is None or network.suffix.lower() == ".dss":
+        _to_opendss(result, out, options)
+    else:
+        _to_pandapower(result, network, out, options)
+
+
+def _to_opendss(result: str, out: Path, options: dict[str, Any]) -> None:
+    from feederplan.export.opendss import export_script
+
+    script = export_script(result, out, **options)
+    for warning in script.warnings:
+        warn(f"The engine's figures may differ: {warning}.")
+    say(
+        f"Wrote {out}. Redirect to it after compiling the model: its last Solve should give "
+        f"{script.loss_kw:,.3f} kW of losses, and {script.source_kw:,.3f} kW from the sources."
+    )
+
+
+def _to_pandapower(result: str, network: Path, out: Path, options: dict[str, Any]) -> None:
     from feederplan import export_plan
 
     exported = export_plan(result, network, out, **options)
