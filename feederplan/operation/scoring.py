@@ -160,7 +160,10 @@ class _Scorer:
             metered, period = self.actuals.over(whole, stored["periods"])
         except NotMeteredError as reason:
             raise refusal(str(self.plans.path(day)), str(reason)) from reason
-        horizon = begin_day(metered, self.actuals.study, day, start_state(stored))
+        start = start_state(stored)
+        if metered.problem.circuit and stored.summary.get("start_from") == "study":
+            start = replace(start, steps_on={}, tap_pos={})  # their first settings were free
+        horizon = begin_day(metered, self.actuals.study, day, start)
         decisions, notes = read_plan(horizon, stored)
         plan = carried_out(decisions.take(period), horizon.problem)
         hindsight = solve(horizon.problem, replace(self.options, alternatives=0), stop=stop)

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 
 from data_contracts.feeder import Feeder
 from data_contracts.names import key
-from data_contracts.schemas import CATALOG, FEEDER_SCHEMAS, LABELS
+from data_contracts.opendss.model import SUN
+from data_contracts.schemas import CATALOG, DEFAULT_PROFILE, FEEDER_SCHEMAS, LABELS
 from data_contracts.settings import Settings
 from feederplan.building.horizon import Horizon
 from opt_models.solve import Options
@@ -92,20 +93,26 @@ def code_version() -> str:
 
 @lru_cache(maxsize=2)  # day after day has the same
 def _feeder(feeder: Feeder) -> str:
+    """An OpenDSS model's tables are only its single-line view, so its script counts too."""
     live = feeder.in_service()
-    return digest_of_parts(
-        {
-            name: _table(live.table(name), schema, () if name in _LABELLED_IN_RESULTS else LABELS)
-            for name, schema in FEEDER_SCHEMAS.items()
-            if live.table(name).height
-        }
-    )
+    parts: dict[str, Any] = {
+        name: _table(live.table(name), schema, () if name in _LABELLED_IN_RESULTS else LABELS)
+        for name, schema in FEEDER_SCHEMAS.items()
+        if live.table(name).height
+    }
+    if feeder.model is not None:
+        script = feeder.model.script
+        files = {name: hashlib.sha256(data).hexdigest() for name, data in script.data}
+        parts["script"] = {"commands": script.commands, "data": files}
+    return digest_of_parts(parts)
 
 
 @lru_cache(maxsize=2)
 def _profiles_named(feeder: Feeder) -> frozenset[str]:
     live = feeder.in_service()
     names = {*live.loads["profile"].unique(), *live.generators["profile"].drop_nulls()}
+    if feeder.model is not None:
+        names |= {DEFAULT_PROFILE, SUN}
     return frozenset(key(name + ending) for name in names for ending in ("", "_q"))
 
 
@@ -148,7 +155,9 @@ def _periods(horizon: Horizon) -> str:
 
 
 def _start(horizon: Horizon) -> str:
-    start = vars(horizon.start)
+    problem = horizon.problem
+    unset = [np.flatnonzero(devices.unset).tolist() for devices in (problem.banks, problem.taps)]
+    start = vars(horizon.start) | {"unset": any(unset) and unset}
     return digest_of_parts({name: settings for name, settings in start.items() if settings})
 
 

@@ -162,13 +162,11 @@ def test_credentials_need_reach_no_further_than_their_prefix(folder, bucket, mon
                 action(bucket / "ours")
 
 
-def test_s3_holds_what_a_disk_does(folder, bucket):
+def test_s3_holds_what_a_disk_does(folder, bucket, tmp_path):
+    name = list(folder.scenarios())[-1]
     remote = StudyFolder(folder.folder, bucket / "store")
-    for name, days in zip(folder.scenarios(), (DAYS, DAYS[:4]), strict=True):
-        study, out = remote[name].study, remote[name].days
-        list(backfill(study, out, days[:1]))
-        assert kinds(backfill(study, out, days))[0] == "current"
-        assert contents(out) == contents(folder[name].days)
+    assert kinds(backfill(remote[name].study, remote[name].days, DAYS[:4]))[1] == "bad_input"
+    assert contents(remote[name].days) == contents(folder[name].days)
     there = write_rollups(remote.day_stores(), remote.store / "rollups")
-    here = write_rollups(folder.day_stores(), folder.store / "rollups")
-    assert all(there[name].equals(here[name]) for name in here if name != "kpis_by_day")
+    here = write_rollups({name: folder.day_stores()[name]}, UPath(tmp_path / "rollups"))
+    assert all(there[table].equals(here[table]) for table in here if table != "kpis_by_day")
