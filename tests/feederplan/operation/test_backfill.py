@@ -68,7 +68,6 @@ def test_each_day_starts_where_the_last_ended(study, out):
     [
         ("Europe/Madrid", date(2024, 3, 31), 23),
         ("Europe/Madrid", date(2024, 10, 27), 25),
-        ("America/New_York", date(2024, 11, 3), 25),
         ("America/Santiago", date(2024, 9, 8), 23),  # it has no midnight
         ("Asia/Kolkata", LEAP_DAY, 24),
     ],

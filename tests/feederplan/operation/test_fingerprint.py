@@ -77,16 +77,21 @@ def test_days_and_years_of_format_1_stay_current(scenario, monkeypatch, other_pr
     assert stale(scenario) == []
 
 
-@pytest.mark.parametrize(("file", "old", "new"), EDITS)
-def test_a_changed_value_changes_the_fingerprint_of_either_format(scenario, file, old, new):
-    def today():
-        daily = prepare_days(scenario, read_study(scenario))
-        return daily.day(STORED[1], DayStore(scenario.days).start_state(STORED[1])).fingerprint
-
-    before = today()
-    edit(scenario.study.with_name(file), old, new)
+def test_a_changed_value_changes_the_fingerprint_of_either_format(scenario):
+    store = DayStore(scenario.days)
+    start, summary = store.start_state(STORED[1]), store.read(STORED[1]).summary
+    usual = prepare_days(scenario, read_study(scenario)).day(STORED[1], start)
+    assert usual.gave(summary)
+    for name, old, new in EDITS:
+        file = scenario.study.with_name(name)
+        text = file.read_text()
+        edit(file, old, new)
+        day = prepare_days(scenario, read_study(scenario)).day(STORED[1], start)
+        assert not day.gave(summary), new
+        assert day.fingerprint != usual.fingerprint, new
+        file.write_text(text)
+    edit(scenario.study.with_name("loads.csv"), "2,500", "2,501")
     assert stale(scenario) == STORED
-    assert today() != before
 
 
 def test_the_fingerprint_is_the_same_in_every_release_and_on_every_processor(scenario, monkeypatch):

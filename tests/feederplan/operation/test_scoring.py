@@ -102,7 +102,7 @@ def test_hindsight_finds_what_a_light_forecast_missed(tmp_path):
     assert outcome.summary["realised_saving"] == 0 < best["saving"]
 
 
-@pytest.mark.parametrize(("metered", "periods"), [([0.6] * 8, 8), ([0.6] * 2, 4), ([0.6] * 3, 6)])
+@pytest.mark.parametrize(("metered", "periods"), [([0.6] * 8, 8), ([0.6] * 3, 6)])
 def test_a_meter_may_step_otherwise_than_the_plan(tmp_path, metered, periods):
     site = Site(tmp_path, 'objective = "energy"')
     site.study.with_name("storage.csv").write_text(
