@@ -115,7 +115,8 @@ def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str])
         if end in dated and end != anchor and (end in is_utc) == (anchor in is_utc):
             clock += (" - " + _split(cells[end])[1].replace("", "0:00")).fill_null("")
             break
-    places = [place for place in others if place not in body.mostly(CLOCK)]
+    clocks = body.mostly(CLOCK)
+    places = [place for place in others if place not in clocks]
     return _described(
         Layout(body, places, _stamps(body, anchor, cells[anchor], day, clock)), [anchor]
     )
@@ -173,13 +174,12 @@ def _unfolded(
     first = next(iter(slots))
     units = [unit.text for title in body.titles[first] if (unit := unit_in(title))]
     kept = {place: titles for place, titles in body.titles.items() if place not in flags}
+    kept |= {"flag": body.titles[flags[0]]} if flags else {}
     long = replace(
         body,
         grid=replace(grid, cells=records.select(*labels, *spread), rows=records["row"]),
         titles=kept | {UNFOLDED: (UNFOLDED, *units)},
     )
-    if flags:
-        long.titles["flag"] = body.titles[flags[0]]
     layout = Layout(long, [*labels, *spread], stamps, counts_hours=False)
     return _described(layout, [anchor, first])
 

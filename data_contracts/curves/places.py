@@ -1,7 +1,7 @@
 """A curve's records, and the columns that reading a table may add to them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -29,6 +29,7 @@ class Body:
     header_row: int | None
     is_named: bool = False
     notes: tuple[str, ...] = ()
+    _titled: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_records(cls, grid: Grid, records: pl.DataFrame, notes: tuple[str, ...] = ()) -> "Body":
@@ -45,12 +46,19 @@ class Body:
 
     def titled(self, pattern: str) -> list[str]:
         """The columns with a title whose key matches."""
-        return [p for p, ts in self.titles.items() if any(re.search(pattern, key(t)) for t in ts)]
+        if pattern not in self._titled:
+            self._titled[pattern] = [
+                place
+                for place, titles in self.titles.items()
+                if any(re.search(pattern, key(title)) for title in titles)
+            ]
+        return self._titled[pattern]
 
     def mostly(self, pattern: str) -> list[str]:
         """The columns in which most cells match."""
-        sample = self.grid.cells.head(200)
-        return [c.name for c in sample if 2 * c.str.contains(pattern).sum() > max(c.count(), 1)]
+        matches = pl.all().str.contains(pattern)
+        is_most = (matches.mean() > 0.5) & (matches.count() > 0)
+        return [column.name for column in self.grid.cells.head(200).select(is_most) if column[0]]
 
 
 def lines_of(cells: pl.DataFrame) -> tuple[str, ...]:

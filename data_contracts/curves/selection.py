@@ -12,6 +12,7 @@ from data_contracts.feeder import Feeder
 from data_contracts.names import NEAR_MISS, closest, did_you_mean, key, listed, quoted
 from data_contracts.schemas import DEFAULT_PROFILE
 from data_contracts.settings import CurveSettings, Settings
+from data_contracts.units import changes_unit
 
 Needs = dict[str, Finding]
 """Each curve that something names, by key, and what to say if it is not there."""
@@ -164,7 +165,7 @@ def _remedy(title: str, meant: str) -> str:
     """It never advises a new title that would change the unit."""
     if meant == PRICE:
         return f"if it is a price, put its unit in its title, as in {PRICE!r} or 'price_per_mwh'."
-    if unit_in(title):
+    if unit_in(title) or changes_unit(title, meant):
         return f"to use it as {meant!r}, set columns = {{ {meant} = {quoted(title)} }} in [curves]."
     return f"did you mean {meant!r}?"
 

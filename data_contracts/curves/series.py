@@ -61,10 +61,8 @@ class Catalogue:
             place
             for place in places
             if place not in (*bookkeeping, SERIES)
-            and (
-                looks_numeric(spread[place]).any()
-                or (looks_like_reading(spread[place]).any() and spread[place].n_unique() > 1)
-            )
+            and looks_like_reading(spread[place]).any()
+            and (spread[place].n_unique() > 1 or looks_numeric(spread[place]).any())
         ]
         if body.header_row is not None:
             return [place for place in found if body.titles[place]]

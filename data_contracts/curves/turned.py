@@ -29,7 +29,7 @@ def turned_body(grid: Grid, wanted: set[str]) -> Body | None:
             stamps, index = stamps.forward_fill() + " " + clocks, index + 1
         headed = dict(zip(grid.cells.columns, stamps, strict=True))
         below = grid.where(pl.int_range(len(grid), eager=True) > index)
-        if not wanted.isdisjoint(key(stamp) for stamp in stamps.drop_nulls()):
+        if not wanted.isdisjoint(map(key, row[1:].drop_nulls())):
             return None
         if body := _long(below, headed, lines_of(grid.cells[: index + 1]), row[0] or ""):
             return body
@@ -72,6 +72,8 @@ def _long(
     rows = below.where(is_used | below.cells[leading[0]].str.contains(CLOCK).fill_null(False))
     names = rows.cells[leading[0]]
     clocks = names if 2 * names.str.contains(CLOCK).sum() > len(names) else _as_clocks(names)
+    if clocks is not None and not is_dated and names.str.contains(r"^\d").all():
+        return None  # the rows are a day's periods, and the columns only look like them
     units = [p for p in leading[1:] if all(map(is_unit, rows.cells[p].drop_nulls().unique()))]
     name = pl.concat_str([p for p in leading if p not in units], separator=" ", ignore_nulls=True)
     records = rows.cells.select(

@@ -39,7 +39,7 @@ _MONEY = (
 _CENTS = r"cents?|centimes?|c[eé]ntimos?|eurocents?|pence|öre|øre|rappen|paise|¢"
 _SHORT_CENTS = r"€? ?cts?\.?|c€?|€c|p|ore|rp\.|snt|gr|коп\.?"
 _PER = r"(?:/|per|pro|par|por|je)"
-_PRICE_WORD = r"price|preis|prix|precio|pre[cç]o|prezzo|prijs|pris|hinta|cena|tarif|lb?mp|rrp"
+_PRICE_WORD = r"price|preis|prix|precio|pre[cç]o|prezzo|prijs|pris|hinta|cena|lb?mp|rrp"
 _BRACKETED = re.compile(r"[(\[]\s*(?:in |en )?([^()\[\]]*?)\s*[)\]]")
 _CAMEL = re.compile(
     r"(?<=[a-z])(?=[kKMG](?:W|VA))|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|EUR|USD|Wh)|(?<=Wh)(?=[A-Z])"
@@ -102,7 +102,9 @@ def energy_size(price: Unit) -> float | None:
 def is_price(title: str) -> bool:
     text = spaced(title)
     money = rf"(?<!{_LETTER})(({_MONEY}|{_CENTS}) ?{_PER}?|({_SHORT_CENTS}) ?{_PER})"
-    return bool(re.search(rf"({money}|({_PRICE_WORD}).*?) ?(?<!{_LETTER})[kmg]?wh", text))
+    return bool(
+        re.search(rf"({money}|({_PRICE_WORD})s?(?!{_LETTER}).*?) ?(?<!{_LETTER})[kmg]?wh", text)
+    )
 
 
 def is_money(title: str) -> bool:
@@ -144,7 +146,8 @@ def split_cells(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 def looks_like_reading(cells: pl.Series) -> pl.Series:
     """Whether each cell is a number, with or without a unit."""
-    return looks_numeric(split_cells(cells)[0])
+    is_plain = cells.cast(pl.Float64, strict=False).is_finite().fill_null(False)
+    return is_plain if is_plain.sum() == cells.count() else looks_numeric(split_cells(cells)[0])
 
 
 def _size(found: re.Match[str]) -> float:

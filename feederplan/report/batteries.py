@@ -1,6 +1,7 @@
 """The batteries' day: when each charges and discharges, and what it holds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -44,7 +45,7 @@ def battery_day(result: Result) -> BatteryDay | None:
         power.append(time.steps(name, means["kw"].round(1), colour))
         held = [round(battery["held_kwh"][0], 1), *means["kwh"].round(1)]
         energy.append(style.line(name, time.edges, held, colour))
-    shared = {"xaxis": time.axis, "hovermode": "x", "showlegend": True}
+    shared: dict[str, Any] = {"xaxis": time.axis, "hovermode": "x", "showlegend": True}
     kw = axis("Discharge, kW", zeroline=True, zerolinecolor=style.BEFORE)
     kwh = axis("Energy held, kWh", rangemode="tozero")
     return BatteryDay(figure(power, yaxis=kw, **shared), figure(energy, yaxis=kwh, **shared), day)

@@ -24,7 +24,7 @@ def power_drawn(result: Result, time: TimeAxis) -> Figure | None:
     if not result["periods"]["baseline_source_kw"].count():
         return None
     sides = [(name, f"{prefix}source_kw", colour) for name, prefix, colour in SIDES]
-    return _over_time(result, time, sides, "Drawn from the sources, kW", ",.0f")
+    return _over_time(result, time, sides, "Power drawn, kW", ",.0f")
 
 
 def prices(result: Result, time: TimeAxis) -> Figure | None:

@@ -9,7 +9,7 @@ import polars as pl
 
 from feederplan.report import style
 from feederplan.report.layout import Layout, Point
-from feederplan.report.snapshot import Snapshot
+from feederplan.report.snapshot import Snapshot, has_figures
 from feederplan.report.style import Figure, Trace, literal, shortened
 from feederplan.results.result import Result
 from opt_models.arrays import Floats, Ints
@@ -98,6 +98,7 @@ class _Panel:
         self.changed = view.closed != self.branches["closed_before"].to_numpy()
         operated = result["operations"].filter(device="switch")["element"]
         self.moves = self.branches["branch"].is_in(operated.implode()).to_numpy() | self.changed
+        self.moves |= not has_figures(result)  # with no plan, no tie is known to stay
         self.scale = symbol_scale(self.buses.height)
 
     def traces(self) -> Iterator[Trace]:
@@ -164,7 +165,7 @@ class _Panel:
         geared = (branches["kind"] == "transformer").to_numpy() & closed & ~changed
         for name, shown, symbol, fill, edge, width in (
             ("transformer", geared, "circle-x", "white", style.INK, 1.2),
-            ("still", ~closed & ~self.moves, "square", "white", style.FADED, 1.2),
+            ("still", ~closed & ~self.moves, "square", "rgba(0,0,0,0)", style.FADED, 1.2),
             ("open", ~closed & ~changed & self.moves, "square", "white", style.INK, 1.2),
             ("opened", ~closed & changed, "square", "white", style.PLAN, 2.4),
             ("closed", closed & changed, "square", style.PLAN, style.PLAN, 2.4),
@@ -183,7 +184,8 @@ class _Panel:
                 font = {"size": 11, "color": edge, "weight": 600, "shadow": "auto"}
                 if name == "still":
                     font = {"size": 10, "color": style.BEFORE}
-                yield _labels("switch label", points, rows["branch"], "bottom center", **font)
+                label = "tie label" if name == "still" else "switch label"
+                yield _labels(label, points, rows["branch"], "bottom center", **font)
 
     def _faulty(self, ids: pl.Series, at: str) -> np.ndarray:
         return ids.is_in(self.view.faults.filter(at=at)["element"].implode()).to_numpy()

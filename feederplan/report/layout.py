@@ -1,19 +1,19 @@
 """Where each bus and branch of a one-line diagram goes. It depends on the starting state alone."""
 
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import cos, hypot, radians
 
 import numpy as np
 import polars as pl
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from opt_models.arrays import Floats
 
 Point = tuple[float, float]
 
 _MAP_SIZE = 100.0
+_MANY_POINTS = 1000
 _ARC = np.linspace(0, 1, 13)[:, None]
 
 
@@ -56,7 +56,7 @@ def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
         corner = [(at[a, 0], at[b, 1])] if given is None else []
         routes[k] = np.array([at[a], *corner, at[b]])
         marks[k] = routes[k][-2:].mean(0)
-    drawn = KDTree([*at, *marks.values()])
+    drawn = _clearance(np.array([*at, *marks.values()]))
     repeats = Counter(frozenset(ends[k]) for k in forest.branches)
     placed = np.empty((0, 2))
     for k in sorted(set(range(len(ends))) - forest.branches):
@@ -64,8 +64,8 @@ def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
         bows = repeats[frozenset(ends[k])] - (given is not None)
         routes[k] = _tie(at[ends[k][0]], at[ends[k][1]], bows, drawn)
         middle = routes[k][3:-3]
-        apart = cdist(middle, placed).min(1, initial=np.inf) / 2
-        marks[k] = middle[np.minimum(drawn.query(middle)[0], apart).argmax()]
+        apart = _distances(middle, placed) / 2
+        marks[k] = middle[np.minimum(drawn(middle), apart).argmax()]
         placed = np.vstack([placed, marks[k]])
     return Layout(
         at.round(2),
@@ -75,6 +75,20 @@ def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
         ends,
         given is not None,
     )
+
+
+def _distances(points: Floats, others: Floats) -> Floats:
+    """From each point to the nearest of the others."""
+    return np.linalg.norm(points[:, None] - others, axis=2).min(1, initial=np.inf)
+
+
+def _clearance(drawn: Floats) -> Callable[[Floats], Floats]:
+    if len(drawn) < _MANY_POINTS:
+        return lambda points: _distances(points, drawn)
+    from scipy.spatial import KDTree  # slow to import
+
+    tree = KDTree(drawn)
+    return lambda points: tree.query(points)[0]
 
 
 def _forest(source: list[bool], ends: list[tuple[int, int]], closed: list[bool]) -> _Forest:
@@ -159,7 +173,7 @@ def _given(buses: pl.DataFrame, forest: _Forest) -> Floats | None:
     return (at - low) * scale * _MAP_SIZE / (size * scale).max()
 
 
-def _tie(start: Floats, end: Floats, bows: int, drawn: KDTree) -> Floats:
+def _tie(start: Floats, end: Floats, bows: int, drawn: Callable[[Floats], Floats]) -> Floats:
     """It bows to the side clearer of what is `drawn`, past the chain it spans and its twins."""
     dx, dy = end - start
     length = hypot(dx, dy) or 1.0
@@ -168,4 +182,4 @@ def _tie(start: Floats, end: Floats, bows: int, drawn: KDTree) -> Floats:
         (1 - _ARC) ** 2 * start + 2 * _ARC * (1 - _ARC) * control + _ARC**2 * end
         for control in ((start + end) / 2 + bow, (start + end) / 2 - bow)
     ]
-    return max(arcs, key=lambda arc: drawn.query(arc)[0].sum())
+    return max(arcs, key=lambda arc: drawn(arc).sum())

@@ -75,7 +75,9 @@ def report_page(result: Result, sheet: str | None = None) -> bytes:
         figures["prices"] = charts.prices(result, time)
         figures["losses"] = charts.losses(result, time)
         figures["range"] = voltage_range(result, time)
-        figures["timeline"] = timeline(result, time) if planned else None
+        figures["timeline"] = (
+            timeline(result, time) if planned and not is_over_levels(result) else None
+        )
     if planned:
         figures |= {"profile": voltage_profile(result, layout), "costs": charts.costs(result)}
     is_penalised = kpis["penalised_violations"] or kpis["baseline_penalised_violations"]

@@ -50,13 +50,10 @@ def of_batteries(result: Result) -> Schedule | None:
 
 
 def _battery_state(p_kw: float, q_kvar: float, energy_kwh: float) -> str:
-    words = []
-    if round(p_kw):
-        verb = "Discharge" if p_kw > 0 else "Charge"
-        words.append(f"{verb} {abs(p_kw):,.0f} kW, to {max(energy_kwh, 0):,.0f} kWh")
-    if round(q_kvar):
-        words.append(f"{'supply' if q_kvar > 0 else 'absorb'} {abs(q_kvar):,.0f} kvar")
-    return "; ".join(words) or "-"
+    verb, held = "Discharge" if p_kw > 0 else "Charge", f"{max(energy_kwh, 0):,.0f} kWh"
+    active = f"{verb} {abs(p_kw):,.0f} kW, to {held}" if round(p_kw) else f"Hold {held}"
+    reactive = f"; {'supply' if q_kvar > 0 else 'absorb'} {abs(q_kvar):,.0f} kvar"
+    return active + reactive * bool(round(q_kvar))
 
 
 def _schedule(

@@ -72,7 +72,7 @@ def day_axis(dates: pl.Series) -> dict[str, Any]:
     ends = [f"{dates[0] - timedelta(days=1)} 12:00", f"{dates[-1]} 12:00"]
     daily = {"dtick": _DAY_MS} if (dates[-1] - dates[0]).days < _MOST_TICKS else {}
     shown = {"showgrid": False, "showline": True, "hoverformat": "%a %d %b %Y"}
-    return style.axis(type="date", range=ends, **shown, **daily)
+    return style.axis(type="date", range=ends) | shown | daily
 
 
 def by_day(days: pl.DataFrame, lines: Iterable[tuple[str, pl.Expr, str]]) -> list[style.Trace]:

@@ -25,9 +25,9 @@ def plan_sheets(result: Result) -> dict[str, pl.DataFrame]:
     opened = result["switches"].filter(~pl.col("closed")).drop("closed")
     summary, warnings = result.summary, pl.Series("warning", result.summary["warnings"], pl.String)
     scored = {name: summary[name] for name in ("planned_cost", "hindsight_cost") if name in summary}
-    figures = {"currency": summary.get("currency"), **scored}
+    figures: dict[str, Any] = {"currency": summary.get("currency")} | scored
     return {
-        "kpis": result["kpis"].with_columns(**{k: pl.lit(v) for k, v in figures.items()}),
+        "kpis": result["kpis"].with_columns(pl.lit(v).alias(k) for k, v in figures.items()),
         **({"levels": _levels(result)} if is_over_levels(result) else {}),
         **{name: result[name] for name in _PLAN_TABLES},
         "open_switches": opened,

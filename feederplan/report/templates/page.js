@@ -12,7 +12,7 @@ function placeLabels(chart) {
     traces.flatMap((trace, k) => (names.test(chart.data[k].name) ? [...trace.querySelectorAll(selector)] : []));
   const box = (node) => node.getBoundingClientRect();
   const switchLabels = nodes(/^switch label$/, ".textpoint text").reverse();
-  const labels = [...switchLabels, ...nodes(/^bus label$/, ".textpoint text")];
+  const labels = [...switchLabels, ...nodes(/^(bus|tie) label$/, ".textpoint text")];
   labels.forEach((label) => (label.style.translate = ""));
   const taken = nodes(/^(source|transformer|open|opened|closed|bank|new bank|battery|generator)$/, ".point").map(box);
   const frame = box(chart.querySelector(".nsewdrag"));

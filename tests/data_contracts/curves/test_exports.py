@@ -2,6 +2,7 @@
 
 import pytest
 
+from data_contracts.study import load_study
 from tests.data_contracts.curves.test_forms import BERLIN, FILL, lines, read
 from tests.support.inputs import curve_study, only_finding, utc
 
@@ -191,3 +192,10 @@ def test_series_along_rows(tmp_path, text):
 def test_a_day_to_a_column(tmp_path):
     text = rows(["", "2024-01-25", "2024-01-26"], *([t, h, 24 + h] for h, t in enumerate(HOURS)))
     assert read(tmp_path, text) == (utc("2024-01-25"), [1] * 48, list(range(48)))
+
+
+def test_numbered_series_of_a_day_with_no_date_are_not_turned(tmp_path):
+    header = ["time", *(f"m{n}" for n in range(1, 25))]
+    text = rows(header, *([time, h, *[0] * 23] for h, time in enumerate(HOURS)))
+    curves = load_study(curve_study(tmp_path, text, 'columns.load = "column 2"')).curves
+    assert curves.profile("load").tolist() == list(range(24))

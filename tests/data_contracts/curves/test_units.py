@@ -32,7 +32,7 @@ def warned(study, words):
     ("titles", "unit"),
     [
         ("Usage (kWh)|TotalKWh|energy_kwh|KWH/hh|kW·h|кВт·ч|Kilowatt hours|kvarh", ("energy", 1)),
-        ("Index [Wh]|ConsommationWh|watt-hours", ("energy", 1e-3)),
+        ("Index [Wh]|Tarif 1 (Wh)|Enterprise Wh|ConsommationWh|watt-hours", ("energy", 1e-3)),
         ("Load [MW]|LoadMW|MWh/h|PV 5 kWh (MW)|MVA", ("power", 1e3)),
         ("Strom [A]|SUB1.FDR12.AMPS", ("current", 1)),
         ("load|Zone W|Phase A|what|Kwara|home_q", None),
