@@ -5,6 +5,7 @@ The larger ones are imported when needed, since most days need none.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from opt_models.bounds import tuning
 from opt_models.evaluation.incumbent import Incumbent
@@ -22,7 +23,6 @@ def prepare(problem: Problem, time_limit_s: float) -> list[Prover]:
 
     from opt_models.bounds import lagrangian, milp
 
-    provers: list[Prover] = []
     if milp.applies(problem):
         milp.warm_up()
     if problem.siting:
@@ -32,10 +32,10 @@ def prepare(problem: Problem, time_limit_s: float) -> list[Prover]:
             siting.warm_up()
             return [siting.prove, milp.prove]
     small = len(problem.network.buses) <= tuning.BUSES_FOR_BRANCH_AND_CUT
-    if lagrangian.applies(problem) and (problem.periods > 1 or problem.siting or not small):
-        lagrangian.warm_up()
-        provers.append(lagrangian.prove)
-    return [*provers, milp.prove]
+    if not lagrangian.applies(problem) or (small and problem.periods == 1 and not problem.siting):
+        return [milp.prove]
+    lagrangian.warm_up()
+    return [_side_by_side]
 
 
 def bound_quickly(incumbent: Incumbent) -> None:
@@ -46,6 +46,20 @@ def bound_quickly(incumbent: Incumbent) -> None:
     quick = problem.periods * len(problem.network.buses) <= 3 * tuning.RESISTIVE_SLICE
     if quick and problem.features <= resistive.COVERS:
         incumbent.raise_bound(float(resistive.least_costs(problem, incumbent.clock).sum()))
+
+
+def _side_by_side(incumbent: Incumbent) -> None:
+    """Branch and cut closes small problems, in its own process. The dual bounds those it cannot."""
+    from opt_models.bounds import lagrangian, milp
+
+    with ThreadPoolExecutor(1) as pool:
+        dual = pool.submit(lagrangian.prove, incumbent)
+        try:
+            milp.prove(incumbent)
+            dual.result()
+        except BaseException:
+            incumbent.clock.stop.set()
+            raise
 
 
 def _branch_and_cut(incumbent: Incumbent) -> None:

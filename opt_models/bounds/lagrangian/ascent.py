@@ -13,7 +13,7 @@ from opt_models.bounds.lagrangian.sweeps import G, P, Q, Smoothing, U
 from opt_models.powerflow.solver import Flow
 from opt_models.runtime.clock import Clock
 
-History = deque[tuple[Floats, Floats, float]]  # steps, the slope that each lost, and their product
+History = deque[tuple[Floats, Floats, float]]  # steps, the slopes lost, and 1 / their product
 
 
 class Ascent:
@@ -22,7 +22,7 @@ class Ascent:
         self.dual, self.clock, problem = dual, clock, dual.problem
         nodes, weight = dual.network.nodes, problem.loss_weight[:, None]
         near = np.nan_to_num(flow.v_pu[dual.states.host].T - 1).clip(nodes["low"], nodes["high"])
-        self._near, self._damping = np.ascontiguousarray(near), tuning.DAMPING[1] / 10
+        self.near, self._damping = np.ascontiguousarray(near), np.array(tuning.DAMPING[1:]) / 10
         p, q = nodes["p"][..., 0], nodes["q"][..., 0]
         self.scales = make_scales(problem, np.hypot(p, q).sum(1), flow.total_loss_kw)
         x = np.zeros(len(dual.size))
@@ -36,56 +36,66 @@ class Ascent:
         self.x = np.where(dual.fixed, dual.start, x)
 
     def smoothing(self, heat: float) -> Smoothing:
-        """At a `heat` of 1, the temperatures of all choices add up to the scale of the cost."""
+        """At a `heat` of 1, the temperatures of all decisions add up to the scale of the cost."""
         dual, scales = self.dual, self.scales
-        tau = heat * scales.cost / (len(dual.states.choices) * dual.problem.periods)
+        cost = (
+            scales.cost if len(dual.groups) > 1 else np.full_like(scales.cost, scales.cost.mean())
+        )
         pull = tuning.PULL * heat**0.4 * scales.g / len(dual.problem.network.buses)
-        return Smoothing(tau, tuning.SOFTNESS * scales.weight * scales.r, pull, self._near)
+        softness = tuning.SOFTNESS * scales.weight * scales.r
+        return Smoothing(heat * cost / len(dual.states.choices), softness, pull, self.near)
 
-    def climb(self, heat: float) -> tuple[Point, float] | None:
-        """One round. Gives where it ended, and by how much it rose."""
-        smoothing, (least, most) = self.smoothing(heat), tuning.DAMPING
-        first = point = self.dual.at(self.x, smoothing)
-        if first is None or point is None:
-            return None
-        history: History = deque(maxlen=tuning.MEMORY)
-        stride = 1.0
-        for count in range(tuning.STEPS):
-            if count % tuning.STEPS_A_FACTORISATION == 0:
-                solve = newton_step(self.dual, point, smoothing, self.scales, self._damping)
-                stride = max(stride, 0.5)
-            direction = _direction(point.slope, history, solve, stride)
-            better, length = self._search(point, direction, smoothing)
-            if better is None:
+    @np.errstate(all="ignore")  # a step may go far too far, and is then taken back
+    def climb(self, heat: float, steps: int) -> tuple[Point, Floats]:
+        """One round. Gives where it ended, and by how much each group rose in its second half.
+
+        Each group has its own history and length of step. One whose step fails tries a shorter.
+        """
+        dual, smoothing, groups = self.dual, self.smoothing(heat), self.dual.groups
+        point, history = dual.at(self.x, smoothing), History(maxlen=tuning.MEMORY)
+        value = halfway = point.value
+        slope, (stride, length) = point.slope[groups], np.ones((2, len(groups)))
+        for count in range(steps):
+            if self.clock.expired or not np.isfinite(value).all():
                 break
-            move, turn = better.x - point.x, point.slope - better.slope
-            if (curved := float(move @ turn)) > 0:
-                history.append((move, turn, curved))
-            point, stride = better, min(stride * (1.3 if length == 1 else 0.5), 1.0)
-            self._damping = min(max(self._damping * (0.85 if length == 1 else 1.3), least), most)
-        self.x, self._near = point.x, point.voltage
-        return point, point.value - first.value
+            if count % tuning.STEPS_A_FACTORISATION == 0:
+                point = self._at_x(point, smoothing)
+                solve = newton_step(dual, point, smoothing, self.scales, self._damping)
+                stride = np.maximum(stride, 0.5)
+            move = length[:, None] * self._direction(slope, history, solve, stride)
+            trial = self.x.copy()
+            trial[groups] += move
+            point = dual.at(trial, smoothing)
+            rose = point.value > value + 1e-4 * _dot(move, slope)
+            turn = np.where(rose[:, None], slope - point.slope[groups], 0)
+            if (curved := _dot(move, turn)).max() > 0:
+                history.append((move, turn, np.where(curved > 0, 1 / curved, 0.0).astype(float)))
+            self.x = self.x.copy()
+            self.x[groups[rose]] = trial[groups[rose]]
+            slope, value = slope - turn, np.where(rose, point.value, value)
+            change = np.where(length < 1, 1, np.where(rose, 1.3, 0.5))
+            stride, length = np.minimum(stride * change, 1), np.where(rose, 1, 0.3 * length)
+            self._damping = (self._damping / np.sqrt(change)).clip(*tuning.DAMPING)
+            halfway = value if count == steps // 2 else halfway
+        point = self._at_x(point, smoothing)
+        self.near = np.nan_to_num(point.voltage)
+        return point, value - halfway
 
-    def _search(
-        self, point: Point, direction: Floats, smoothing: Smoothing
-    ) -> tuple[Point | None, float]:
-        """Shorten a step until it rises."""
-        rise, length = float(direction @ point.slope), 1.0
-        while length > 1e-6 and not self.clock.expired:
-            least = point.value + 1e-4 * length * rise
-            if better := self.dual.at(point.x + length * direction, smoothing, least):
-                return better, length
-            length *= 0.3
-        return None, length
+    def _at_x(self, point: Point, smoothing: Smoothing) -> Point:
+        return point if np.array_equal(point.x, self.x) else self.dual.at(self.x, smoothing)
+
+    def _direction(self, slope: Floats, history: History, solve: Solve, stride: Floats) -> Floats:
+        """The two loops of L-BFGS. SciPy's cannot start from a curvature of ours."""
+        direction, parts, whole = slope.copy(), [], np.zeros(len(self.x))
+        for move, turn, scale in reversed(history):
+            parts.append(_dot(move, direction) * scale)
+            direction -= parts[-1][:, None] * turn
+        whole[self.dual.groups] = direction
+        direction = stride[:, None] * solve(whole)[self.dual.groups]
+        for (move, turn, scale), part in zip(history, reversed(parts), strict=True):
+            direction += (part - _dot(turn, direction) * scale)[:, None] * move
+        return np.nan_to_num(direction)
 
 
-def _direction(slope: Floats, history: History, solve: Solve, stride: float) -> Floats:
-    """The two loops of L-BFGS. SciPy's cannot start from a curvature of ours."""
-    direction, parts = slope.copy(), []
-    for move, turn, curved in reversed(history):
-        parts.append(float(move @ direction) / curved)
-        direction -= parts[-1] * turn
-    direction = stride * solve(direction)
-    for (move, turn, curved), part in zip(history, reversed(parts), strict=True):
-        direction += (part - float(turn @ direction) / curved) * move
-    return direction
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", a, b))

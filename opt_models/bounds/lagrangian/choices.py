@@ -25,6 +25,7 @@ class Decision:
 
     That is `first[b]` of them from the given state to b, and later `moves[a] + moves[b]` from a.
     Decisions that name the same `counter` share their `limit`. One that is `held` never moves.
+    Settings are in their natural order, so that a range of them can be split.
     """
 
     setting: Ints

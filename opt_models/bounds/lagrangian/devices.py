@@ -128,7 +128,7 @@ def _corners(
 ) -> Floats:
     """By P or Q, corner and period. Each side is the angle of its normal, and its distance."""
     round_rating = np.linspace(-np.pi / 2, np.pi / 2, _SIDES // 2 + 1)[1:-1]
-    sides = [
+    sides: list[tuple[float, Floats | float]] = [
         (np.pi, -least_kw),
         (0.0, np.minimum(most_kw, most_kva)),
         (np.pi / 2, min(most_kvar, most_kva)),

@@ -40,18 +40,20 @@ class Point:
     """The smoothed dual function at the multipliers `x`. The tables are by option and period."""
 
     x: Floats
-    value: float
+    value: Floats  # by group of `Dual.groups`
     slope: Floats
     cost: Floats
     excess: Floats  # see `choose`
     share: Floats
-    voltage: Floats  # by period and node: the mean d
+    voltage: Floats  # as in `Minima`
+    ends: Floats
 
 
 class Dual:
     """`v_pu` holds the voltages of all plans of interest, by end of its range, bus and period.
 
-    `junction`, `node` and `peak` give the numbers of those multipliers, by period first.
+    `junction`, `node` and `peak` give the numbers of those multipliers, by period first. The
+    function is a sum of terms, each in one row of the multipliers in `groups`: here, a single one.
     """
 
     def __init__(self, problem: Problem, v_pu: Floats, pool: Executor, opens: bool) -> None:
@@ -82,6 +84,7 @@ class Dual:
         self.fixed, self.start = np.isnan(self.size), np.zeros(len(self.size))
         sources = self.junction[:, np.searchsorted(states.junctions, network.sources.bus), U]
         self.start[sources] = network.sources.v_pu.T - 1
+        self.groups = np.arange(len(self.size))[None]
 
     def _add_states(self) -> None:
         """Each junction but a source is fed by exactly one chain."""
@@ -93,8 +96,8 @@ class Dual:
         options.charge(options.always()[:, None], self.junction[..., FEED], -1.0)
         units, plan = problem.generators, baseline(problem)
         plan = replace(plan, p_kw=plan.p_kw * ~units.dispatchable[:, None])
-        self._unavoidable = sum(units.costs(problem, plan).values())
-        self._unavoidable += (
+        self.unavoidable = sum(units.costs(problem, plan).values())
+        self.unavoidable += (
             self.states.forced_operations * options.opens * problem.operations.switch_cost
         )
 
@@ -108,20 +111,20 @@ class Dual:
         self.counter = np.concatenate([price.get(c.counter, unpriced) for c in options.choices])
         self._operation_cost = np.array([choice.cost for choice in options.choices])
 
-    def bound(self, x: Floats) -> float:
-        """No plan costs less."""
+    def bound(self, x: Floats) -> Floats:
+        """By group. No plan costs less than their sum."""
         none = np.zeros(self.problem.periods)
-        exact = Smoothing(1e-30, none, none, np.zeros(self.node.shape[:2]))
-        value, cost, excess, _ = self._choose(x, self.prices(x, exact), exact)
-        least = value - _ROUNDING * float(abs(cost[excess <= _ROUNDING * abs(cost)]).sum())
-        return least if isfinite(least) else -np.inf
+        exact = Smoothing(none + 1e-30, none, none, np.zeros(self.node.shape[:2]))
+        cost = self.costs(x, self.prices(x, exact), exact)
+        value, excess, _ = self.decide(x, cost, exact.tau)
+        rounding = _ROUNDING * abs(cost).sum(where=excess <= _ROUNDING * abs(cost))
+        return np.nan_to_num(value - rounding, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
-    def at(self, x: Floats, smoothing: Smoothing, least: float = -np.inf) -> Point | None:
-        """The smoothed function and its slope, if it is above `least`."""
+    def at(self, x: Floats, smoothing: Smoothing) -> Point:
+        """The smoothed function and its slope. It is NaN where the multipliers give no bound."""
         prices = self.prices(x, smoothing)
-        value, cost, excess, operations = self._choose(x, prices, smoothing)
-        if not value > least:
-            return None
+        cost = self.costs(x, prices, smoothing)
+        value, excess, operations = self.decide(x, cost, smoothing.tau)
         share = np.exp(-excess / smoothing.tau)
         slopes, readings = self.sweep(prices, smoothing, share, derive=True)
         slope = self.slopes.T @ share.ravel()
@@ -137,7 +140,7 @@ class Dual:
         self.sites.pass_back(x, slopes.ceiling, slope)
         np.add.at(slope, self.counter, operations)
         slope[self.fixed] = 0
-        return Point(x, value, slope, cost, excess, share, readings.voltage)
+        return Point(x, value, slope, cost, excess, share, *readings)
 
     def prices(self, x: Floats, smoothing: Smoothing) -> Multipliers:
         problem, edge = self.problem, self.junction.size
@@ -171,17 +174,20 @@ class Dual:
             future.result()
         return slopes, readings
 
-    def _choose(
-        self, x: Floats, prices: Multipliers, smoothing: Smoothing
-    ) -> tuple[float, Floats, Floats, Floats]:
+    def costs(self, x: Floats, prices: Multipliers, smoothing: Smoothing) -> Floats:
+        """By option and period."""
         paid = x.copy()
         paid[self._at_sites] = below(x[self._at_sites], prices.ceiling[:, None])[0]
         cost = self.constant + (self.slopes @ paid).reshape(self.constant.shape)
         of_states = np.empty((len(self.states.states), self.problem.periods))
         self.sweep(prices, smoothing, of_states, derive=False)
         cost[: len(of_states)] += of_states
+        cost[:, prices.ceiling < 0] = np.nan
+        return np.asarray(cost)
+
+    def decide(self, x: Floats, cost: Floats, tau: Floats) -> tuple[Floats, Floats, Floats]:
+        """The soft least total by group, then the `excess` and `operations` of `choose`."""
         excess, price = np.empty_like(cost), self.operation_prices(x)
         operations = np.empty_like(price)
-        value = choose(self.choices, cost, price, smoothing.tau, excess, operations)
-        sound = (prices.ceiling >= 0).all() and not np.isnan(cost).any()
-        return value + self._unavoidable if sound else -np.inf, cost, excess, operations
+        value = choose(self.choices, cost, price, tau[0], excess, operations) + self.unavoidable
+        return np.array([np.nan if np.isnan(cost).any() else value]), excess, operations

@@ -29,7 +29,7 @@ class OptionTable:
         self._sizes.append(np.broadcast_to(np.asarray(size, float), shape).ravel())
         return np.arange(first, self._multipliers).reshape(shape)
 
-    def add(self, choice: Decision, constant: ArrayLike = 0.0) -> Ints:
+    def add(self, choice: Decision, constant: Floats | float = 0.0) -> Ints:
         """Give its cells, by option and period."""
         choice = choice if self.opens else replace(choice, first=0 * choice.first)
         cost = np.zeros((len(choice.setting), self.periods)) + constant

@@ -11,6 +11,7 @@ from opt_models.arrays import Floats, Ints
 from opt_models.bounds import resistive, tuning
 from opt_models.bounds.coverage import BALANCED
 from opt_models.bounds.lagrangian.ascent import Ascent
+from opt_models.bounds.lagrangian.branching import branch
 from opt_models.bounds.lagrangian.dual import Dual
 from opt_models.bounds.lagrangian.states import list_states
 from opt_models.evaluation.incumbent import Incumbent
@@ -19,10 +20,10 @@ from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.powerflow.solver import power_flow
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
+from opt_models.problem.ring import ring
 from opt_models.runtime.clock import Clock
 from opt_models.runtime.threads import thread_count
 from opt_models.topology.trees import supplies_every_bus
-from opt_models.warming import ring
 
 COVERS = BALANCED
 
@@ -75,17 +76,19 @@ def _cool(
     pool: Executor,
     report: Callable[[float], bool],
 ) -> None:
-    """Each temperature is kept for as long as a round at it still gains."""
+    """Each temperature is kept for as long as it gains. A whole horizon is then branched on."""
     problem = _block_problem(whole, periods)
     dual = Dual(problem, v_pu, pool, opens=periods[0] == 0)
     ascent = Ascent(dual, power_flow(problem, plan.take(periods)), clock)
     for heat in tuning.HEATS:
         for _ in range(tuning.ROUNDS_A_HEAT):
-            climbed = ascent.climb(heat)
-            if climbed is None or not report(dual.bound(ascent.x)) or clock.expired:
+            point, rise = ascent.climb(heat, tuning.STEPS)
+            if not report(float(dual.bound(ascent.x).sum())) or clock.expired:
                 return
-            if climbed[1] < heat * ascent.scales.cost:
+            if not rise.sum() > tuning.STALLED * heat * ascent.scales.cost.sum():
                 break
+    if problem.periods == whole.periods and np.isfinite(point.value).all():
+        branch(ascent, point, report)
 
 
 def _voltage_range(problem: Problem, cutoff: float) -> Floats:

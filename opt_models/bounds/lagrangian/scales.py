@@ -10,7 +10,7 @@ from opt_models.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    cost: float  # of the part that a plan can change
+    cost: Floats  # by period: of the part that a plan can change
     weight: Floats  # by period: of a kW lost
     g: Floats  # by period: what 1 pu more at every bus would change in the cost
     r: float  # of a branch
@@ -25,4 +25,4 @@ def make_scales(problem: Problem, load_kva: Floats, loss_kw: Floats) -> Scales:
     drawn = load_kva * (problem.objective == "energy" or problem.peak_per_kw > 0)
     g = weight * (2 * loss_kw + drawn * problem.loads.depend_on_voltage)
     r = float(abs(problem.network.z_pu.real).mean()) if problem.network.z_pu.real.any() else 1e-9
-    return Scales(float(weight @ (loss_kw + 0.01 * drawn)), weight, g, r)
+    return Scales(weight * (loss_kw + 0.01 * drawn), weight, g, r)

@@ -144,13 +144,13 @@ class _Builder:
         levels = (
             [0] if tap is None else range(problem.taps.lowest[tap], problem.taps.highest[tap] + 1)
         )
-        made: list[tuple[int, int]] = []  # each state's level, and its open branch or direction
+        made: list[tuple[int, int]] = []  # each state's level, and how far its first end feeds
         for level in levels:
             ratio = problem.network.branches.ratio[branches[0]]
             ratio *= 1 if tap is None else 1 + level * problem.taps.step_pu[tap]
             for way, side in feeds:
                 self._add_through(chain, way, side, ratio)
-                made.append((level, len(branches) + way % 2))
+                made.append((level, -1 if way % 2 else len(branches)))
             for at in opens:
                 self._add_open(chain, at, ratio)
                 made.append((level, at))
@@ -161,7 +161,7 @@ class _Builder:
         kinds, setting = np.unique(kind, return_inverse=True)
         closed = kinds[:, None] != np.arange(len(branches))
         first = (closed != problem.network.branches.closed[branches]).sum(1).astype(float)
-        choice = Decision(setting, first, 1.0 * (kinds < len(branches)), rules.switch_cost)
+        choice = Decision(setting, first, 1.0 * ~closed.all(1), rules.switch_cost)
         held = not problem.switches_tree or rules.max_switch < 1
         return replace(choice, limit=rules.max_switch, counter="switches", held=held)
 

@@ -46,9 +46,9 @@ class Unrolled(NamedTuple):
 
 
 class Smoothing(NamedTuple):
-    """See `terms`. All but the temperature are by period, and `near` then by node."""
+    """See `terms`. All are by period, and `near` then by node."""
 
-    tau: float
+    tau: Floats
     softness: Floats
     pull: Floats
     near: Floats

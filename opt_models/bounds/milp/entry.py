@@ -32,11 +32,29 @@ def prove(incumbent: Incumbent) -> None:
     if incumbent.done or not applies(incumbent.problem):
         return
     job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries
-    for message in _stream(_PROOF, job, incumbent.clock):
+    clock = _UntilSettled(incumbent)
+    for message in _stream(_PROOF, job, clock):
         if isinstance(message, Plan):
             incumbent.offer(message)
         else:
+            clock.own_bound = max(clock.own_bound, message)
             incumbent.raise_bound(message)
+
+
+class _UntilSettled(Clock):
+    """Also runs out when a bound at work beside this one has closed the gap.
+
+    A child that closes it by itself is left to finish, so that it can take the next job.
+    """
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        super().__init__(incumbent.clock.remaining_s, stop=incumbent.clock.stop)
+        self._incumbent, self.own_bound = incumbent, incumbent.lower_bound
+
+    @property
+    def expired(self) -> bool:
+        overtaken = self._incumbent.lower_bound > self.own_bound
+        return super().expired or (overtaken and self._incumbent.settled)
 
 
 def applies(problem: Problem) -> bool:

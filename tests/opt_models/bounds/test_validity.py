@@ -44,6 +44,7 @@ def quick_cooling(monkeypatch):
     monkeypatch.setattr(tuning, "HEATS", (0.3, 0.01))
     monkeypatch.setattr(tuning, "ROUNDS_A_HEAT", 1)
     monkeypatch.setattr(tuning, "STEPS", 16)
+    monkeypatch.setattr(tuning, "MOST_SPLITS", 6)
 
 
 @pytest.mark.parametrize("name", DISCRETE)
@@ -107,6 +108,14 @@ def test_the_lagrangian_bound_is_nearly_exact_on_a_given_tree(name):
     incumbent = Watched(problem, cost)
     lagrangian.prove(incumbent)
     assert incumbent.lower_bound == pytest.approx(cost, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["plain", "schedule", "one tree", "transformers"])
+def test_branching_brings_the_lagrangian_bound_near_the_optimum(name, quick_cooling, monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_SPLITS", 60)
+    incumbent = Watched(*case(name, 1))
+    lagrangian.prove(incumbent)
+    assert incumbent.lower_bound == pytest.approx(incumbent.optimum, rel=0.05)
 
 
 def test_no_bound_runs_on_a_feature_that_it_does_not_list(monkeypatch):
