@@ -1,11 +1,15 @@
 """The power flow of a balanced network, by the compiled sweep."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from opt_models.arrays import Flags, Ints
 from opt_models.powerflow.batch import most_chords, price_points, solve_points
 from opt_models.powerflow.grid import (
     BLOCK,
+    Demand,
+    Grid,
     Points,
     make_demand,
     make_grid,
@@ -14,10 +18,13 @@ from opt_models.powerflow.grid import (
     make_points,
     ratios,
 )
-from opt_models.powerflow.measure import make_limits
+from opt_models.powerflow.measure import Limits, make_limits
 from opt_models.powerflow.readings import Readings, Totals
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, bank_layout, injections, topology_runs
+
+# Kernels only read these, and on a small feeder they take longer to make than a power flow.
+_ARRAYS: WeakKeyDictionary[Problem, dict[bool, tuple[Grid, Demand, Limits]]] = WeakKeyDictionary()
 
 
 def plan_points(problem: Problem, plan: Plan, periods: Ints | None = None) -> Points:
@@ -38,11 +45,17 @@ class BalancedSolver:
     def __init__(
         self, problem: Problem, points: int, topologies: Flags, new_banks: bool = True
     ) -> None:
-        self.grid, self.demand = make_grid(problem, new_banks), make_demand(problem)
+        known = _ARRAYS.setdefault(problem, {})
+        if new_banks not in known:
+            known[new_banks] = (
+                make_grid(problem, new_banks),
+                make_demand(problem),
+                make_limits(problem),
+            )
+        self.grid, self.demand, self.limits = known[new_banks]
         chords = most_chords(self.grid, make_layout(self.grid, 0), topologies)
         self.layout = make_layout(self.grid, chords)
         self.lanes = make_lanes(self.grid, chords, max(min(points, BLOCK), 1))
-        self.limits = make_limits(problem)
         self.problem, self._base_a = problem, problem.network.base_a
 
     def read(self, columns: Plan, periods: Ints, tolerance: float, flows: bool = True) -> Readings:

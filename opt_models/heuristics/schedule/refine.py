@@ -37,11 +37,13 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
     redispatches = _redispatches(problem, clock.limit_s)
     retreeing, pool = len(trees) > 0, np.array([*trees, plan.closed[:, 0]])
     best = _better(incumbent, incumbent.enter(plan), optimise_dispatch(problem, plan, clock))
-    for _ in range(tuning.ROUNDS):
+    for done in range(tuning.ROUNDS):
         before, plan, shortlist = best, best.plan, None
         if retreeing:
             settings = max(map(count_settings, groups), default=1)
             plan, shortlist = _retree(pricer, plan, pool, settings)
+            if done and len(groups) <= 1 and not dispatching and plan.same_as(best.plan):
+                break  # the devices were scheduled for these very trees
         for group in groups:
             jointly = shortlist is not None and _affordable(problem, group, shortlist)
             plan = pricer.reschedule(plan, shortlist if jointly else None, group) or plan

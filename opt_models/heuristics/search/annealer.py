@@ -108,11 +108,18 @@ class Annealer:
         """Bus-periods solved so far, weighted for exponent loads and for few periods."""
         return float(self._trial.counts[WORK]) * self._bus_work
 
-    def cool(self, effort: float, hottest: float, most_work: float, clock: Clock) -> None:
+    def cool(
+        self,
+        effort: float,
+        hottest: float,
+        most_work: float,
+        clock: Clock,
+        stages: int = tuning.STAGES,
+    ) -> None:
         """Anneal from `hottest` down, with `effort` moves for each decision if the work allows."""
         limit, penalty = self.work + most_work, 100.0
         temperatures = [
-            *np.geomspace(hottest, min(tuning.COLDEST, hottest), tuning.STAGES - 2),
+            *np.geomspace(hottest, min(tuning.COLDEST, hottest), stages - 2),
             1e-12,
             1e-12,
         ]
@@ -123,14 +130,12 @@ class Annealer:
                 return
             unit = max(self._state.tally[SCALE], 1e-9) / max(total / 2, 1)
             penalty = (
-                tuning.FIRMEST
-                if stage >= tuning.STAGES - 1 and self._state.tally[EXCESS]
-                else penalty
+                tuning.FIRMEST if stage >= stages - 1 and self._state.tally[EXCESS] else penalty
             )
             shares = float(decisions[0]) / total, float(decisions[1]) / total
             wanted, allowed = (
-                int(effort * total / tuning.STAGES) + 1,
-                (limit - self.work) / (tuning.STAGES - stage),
+                int(effort * total / stages) + 1,
+                (limit - self.work) / (stages - stage),
             )
             made, within = self._spend(
                 Stage(False, wanted, 0, float(temperature * unit), float(penalty * unit), *shares),

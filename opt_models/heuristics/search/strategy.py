@@ -68,7 +68,8 @@ def window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
             window = timeless(problem.take(periods[k, None], hours[k, None]))
             start = replace(plan.take(periods[k, None]), new_banks=())
             annealer = Annealer(window, start, bias, 0.0, seed=k, keep=2)
-            annealer.cool(tuning.MOVES_A_DECISION / 2, tuning.HOT / 3, work, incumbent.clock)
+            moves, stages = tuning.MOVES_A_DECISION / 2, tuning.STAGES // 3
+            annealer.cool(moves, tuning.HOT / 3, work, incumbent.clock, stages)
             trees += [found.plan.closed[:, 0] for found in annealer.found()]
     return trees
 
