@@ -1,10 +1,13 @@
 """Asset checks: one for each pandera schema, and a plan's limits and gap."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import dagster as dg
 import pandera.polars as pa
 import polars as pl
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData as Target,
+)
 from pandera.errors import SchemaErrors
 
 from data_contracts.errors import Finding
@@ -96,6 +99,27 @@ def gap_result(check: dg.AssetCheckSpec, result: Result) -> dg.AssetCheckResult:
         passed, said = False, "There is no bound on the optimum."
     figures = {name: summary.get(name) for name in ("gap", "gap_of_saving", "lower_bound")}
     return _result(check, passed or result.status == "optimal", [said], figures)
+
+
+def of_partition(
+    context: dg.AssetExecutionContext, partition: str, verdicts: list[dg.AssetCheckResult]
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """Verdicts on one partition of a range. The UI shows only those that name what they judged."""
+    specs = {check.name: check for check in context.assets_def.check_specs}
+    asset = specs[str(verdicts[0].check_name)].asset_key
+    latest = dg.AssetRecordsFilter(asset, asset_partitions=[partition])
+    made = context.instance.fetch_materializations(latest, 1).records
+    target = next(
+        (Target(storage_id=m.storage_id, run_id=m.run_id, timestamp=m.timestamp) for m in made),
+        None,
+    )
+    for verdict in verdicts:
+        yield dg.AssetCheckEvaluation(
+            **verdict._asdict(),
+            target_materialization_data=target,
+            partition=partition,
+            blocking=specs[str(verdict.check_name)].blocking,
+        )
 
 
 def _result(

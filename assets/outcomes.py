@@ -49,7 +49,7 @@ class Reporter:
     ) -> None:
         self.context, self.monitor, self.stages, self.leading = context, monitor, stages, leading
         self._shown: dict[str, dict[dg.AssetKey, Metadata]] = {}
-        self._verdicts: list[tuple[str, dg.AssetCheckResult]] = []
+        self._verdicts: dict[str, list[dg.AssetCheckResult]] = {}
 
     def events(
         self, work: Mapping[str, Part], make: Callable[[str, Part], Iterable[Stored]]
@@ -60,7 +60,7 @@ class Reporter:
         count, selected = len(self.context.partition_keys), self.context.selected_asset_keys
         in_full = self.leading in selected and count <= _MOST_DAYS_IN_FULL * len(work)
         told = [key for key in self.stages if in_full or key in selected]
-        as_outputs = count == 1 or self._feeds_a_step()
+        as_outputs = self._feeds_a_step()
         for scenario, part in work.items():
             try:
                 for stored in make(scenario, part):
@@ -106,9 +106,9 @@ class Reporter:
                 verdict = checks.gap_result(check, result)
             else:
                 continue
-            self._verdicts.append((stored.partition, verdict))
+            self._verdicts.setdefault(stored.partition, []).append(verdict)
 
-    def _by_partition(self) -> Iterator[dg.AssetMaterialization | dg.AssetCheckEvaluation]:
+    def _by_partition(self) -> Iterator[Any]:
         for partition, shown in self._shown.items():
             for key, metadata in shown.items():
                 yield self._materialization(key, partition, metadata)
@@ -131,12 +131,12 @@ class Reporter:
             tags[f"dagster/input_event_pointer/{parent}"] = "NULL"
         return dg.AssetMaterialization(key, partition=partition, metadata=metadata, tags=tags)
 
-    def _evaluations(self) -> Iterator[dg.AssetCheckEvaluation]:
-        blocking = {check.name: check.blocking for check in self.context.assets_def.check_specs}
-        for partition, verdict in self._verdicts:
-            yield dg.AssetCheckEvaluation(
-                **verdict._asdict(), partition=partition, blocking=blocking[str(verdict.check_name)]
-            )
+    def _evaluations(self) -> Iterator[dg.AssetCheckResult | dg.AssetCheckEvaluation]:
+        for partition, verdicts in self._verdicts.items():
+            if self.context.has_partition_key:
+                yield from verdicts
+            else:
+                yield from checks.of_partition(self.context, partition, verdicts)
         self._verdicts.clear()
 
     def _outputs(self, told: list[dg.AssetKey]) -> Iterator[Any]:
@@ -149,10 +149,7 @@ class Reporter:
             else:
                 for partition, shown in self._shown.items():
                     yield self._materialization(key, partition, shown[key])
-        if len(self._shown) == 1:
-            yield from (verdict for _, verdict in self._verdicts)
-        else:
-            yield from self._evaluations()
+        yield from self._evaluations()
 
     def _feeds_a_step(self) -> bool:
         layer = self.context.job_def.asset_layer

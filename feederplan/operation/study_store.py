@@ -68,7 +68,8 @@ def files_mark(study: Path, more: Collection[str] = ()) -> str:
 
 
 def _named(settings: Settings) -> list[str]:
-    named = [settings.feeder, *(getattr(settings, table) for table in TABLE_SCHEMAS)]
+    feeder = str(Path(settings.feeder).parent) if settings.is_opendss else settings.feeder
+    named = [feeder, *(getattr(settings, table) for table in TABLE_SCHEMAS)]
     named += (form.file for form in (settings.curves, settings.actuals) if form)
     return [name for name in (*named, settings.siting and settings.siting.catalog) if name]
 

@@ -61,6 +61,8 @@ def test_one_run_plans_a_range_and_only_its_bad_day_stays_unmaterialized(site):
     (cause,) = [event.step_failure_data.error.message for event in run.get_step_failure_events()]
     assert f"{DAYS[1]}|north" in cause and "the nearest attempt breaks" in cause
     assert list(failed_checks(run)) == ["daily_plan:ac_feasible"]
+    passed = [check for check in run.get_asset_check_evaluations() if check.passed]
+    assert len({check.target_materialization_data.storage_id for check in passed}) == len(DAYS) - 1
     done = site.instance.get_materialized_partitions(DAILY_PLAN)
     assert done == {day_key("north", day) for day in DAYS if day != DAYS[1]}
     assert site.sense() == []
