@@ -63,11 +63,11 @@ def with_rules(horizon: Horizon, rule: Rule) -> Horizon:
         raise TypeError(
             "constraints must be a function that adds Pyomo constraints to its argument"
         )
+    _require_covered(horizon)
     problem, names = horizon.problem, _names(horizon, str)
     if _size(horizon) <= _LARGEST_FOR_RULES:
-        model = _build(horizon, False, str)
+        model = complete_model(problem, names, to_solve=False).pyomo
     else:
-        _require_covered(horizon)
         declare_named(model := pyo.ConcreteModel(), names, problem.periods)
     ruled = replace(problem, rules=read_rule(rule, model, problem, names))
     given = ruled if horizon.as_given is problem else replace(horizon.as_given, rules=ruled.rules)
