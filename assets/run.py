@@ -23,10 +23,13 @@ Context = dg.AssetExecutionContext
 Events = Iterator[dg.Output | dg.AssetCheckResult]
 
 
-def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+def run_assets(
+    names: Names, scenarios: dg.PartitionsDefinition, *, check_schemas: bool = True
+) -> list[dg.AssetsDefinition]:
+    schemas = SCHEMAS if check_schemas else {}
     gap = checks.gap_spec(names.key("plan"), scenarios)
     limits = checks.limits_spec(names.key("ac_results"), scenarios)
-    contracts = checks.schema_specs(names.key("ac_results"), SCHEMAS, scenarios)
+    contracts = checks.schema_specs(names.key("ac_results"), schemas, scenarios)
 
     def step(name: str, stage: stages.Stage, takes: str, *after: str, **more: Any) -> Any:
         spec = stage.spec(names, name, "run", "runs" if name == "result" else "stages", ())
@@ -68,7 +71,7 @@ def run_assets(names: Names, scenarios: dg.PartitionsDefinition) -> list[dg.Asse
         if not plan.has_plan:  # the failed check below ends the run
             with_pages(plan).write(places_of(context, names, context.partition_key).result)
         yield dg.Output(plan, metadata=metadata.of_ac_results(plan))
-        for check, (table, schema) in zip(contracts, SCHEMAS.items(), strict=True):
+        for check, (table, schema) in zip(contracts, schemas.items(), strict=True):
             faults = checks.schema_faults(schema, plan[table])
             yield checks.verdict(check, faults, rows=plan[table].height)
         yield checks.limits_result(limits, plan)

@@ -40,19 +40,15 @@ def import_pandera_alone() -> None:
     """Load pandera as it loads where only Polars is installed, which takes half the time."""
     if "pandera" in sys.modules:
         return
-    import polars as pl  # it notes, once, whether there is a pandas
-
-    sys.meta_path.insert(0, finder := _Hiding())
+    import_module("polars")  # it notes, once, whether there is a pandas
+    sys.meta_path.insert(0, finder := _NoPandas())
     try:
-        import pandera.polars as pa
-
-        probe = pa.DataFrameSchema({"a": pa.Column(int, pa.Check.ge(0))})
-        probe.validate(pl.DataFrame({"a": [0]}))  # it looks for pandas again at its first check
+        import_module("pandera.polars")
     finally:
         sys.meta_path.remove(finder)
 
 
-class _Hiding:
+class _NoPandas:
     def find_spec(self, name: str, *_: Any) -> None:
-        if name in ("pandas", "hypothesis"):
-            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)

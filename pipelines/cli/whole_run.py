@@ -12,9 +12,13 @@ from pipelines.cli.runner import LONE, NAME, KeptOutputs, materialize_quietly
 
 
 def run_stages(places: Places, monitor: Monitor) -> Result:
-    """The stored result, with or without a plan. Reading the study checks its tables."""
+    """The stored result, with or without a plan.
+
+    The AC check runs, but no check of a schema: reading applies those of the inputs, and the
+    results' would add a tenth to a small run.
+    """
     outputs = KeptOutputs()
-    assets = [input_assets(UNPREFIXED, LONE), *run_assets(UNPREFIXED, LONE)]
+    assets = [input_assets(UNPREFIXED, LONE), *run_assets(UNPREFIXED, LONE, check_schemas=False)]
     chosen = dg.AssetSelection.assets("study").without_checks() | dg.AssetSelection.groups("run")
     try:
         materialize_quietly(
