@@ -20,7 +20,8 @@ from data_contracts.curves.values import Curve
 from data_contracts.errors import Log, refusal
 from data_contracts.feeder import Feeder
 from data_contracts.names import key
-from data_contracts.schemas import PERIODS
+from data_contracts.opendss.model import SUN
+from data_contracts.schemas import DEFAULT_PROFILE, PERIODS
 from data_contracts.settings import CurveSettings, Settings
 from data_contracts.tables.cells import looks_numeric
 from data_contracts.tables.grid import Grid
@@ -49,7 +50,9 @@ class Reader:
         if self.forecast and not layout.is_dated:
             raise refusal(file, "actuals need a date and time in each record")
         _check_headed(body, layout.places, log)
-        sources = select_sources(catalogue, needs, form, log, needs_all=self.forecast is None)
+        sources = select_sources(catalogue, needs, form, log, may_lack=self._may_lack(needs))
+        if self.forecast and needs and not log.errors and needs.keys().isdisjoint(sources):
+            select_sources(catalogue, needs, form, log, may_lack=set())  # to say what is missing
         if log.errors and not sources and (catalogue.series or self.forecast):
             return None
         faults = Faults(file, self.keep_faulty and layout.is_dated, log)
@@ -66,6 +69,13 @@ class Reader:
         spoilt = faults.by_period(table["instant"])
         read = Curves(periods, profiles, found.filled, spoilt, peaks, sequence)
         return completed(read, self.forecast, set(curves), file, log) if self.forecast else read
+
+    def _may_lack(self, needs: Needs) -> set[str]:
+        """Actuals have the forecast to stand in, and an OpenDSS model has its own values."""
+        if self.forecast:
+            return set(needs)
+        has_shapes = self.settings.opendss and self.settings.opendss.shapes
+        return {SUN, *[DEFAULT_PROFILE] * bool(has_shapes)} if self.feeder.model else set()
 
     def _periods(self, catalogue: Catalogue, sources: dict[str, Source], faults: Faults) -> Periods:
         body = catalogue.layout.body

@@ -47,7 +47,7 @@ def profile_needs(feeder: Feeder) -> Needs:
 
 
 def select_sources(
-    catalogue: Catalogue, needs: Needs, form: CurveSettings, log: Log, *, needs_all: bool
+    catalogue: Catalogue, needs: Needs, form: CurveSettings, log: Log, *, may_lack: set[str]
 ) -> dict[str, Source]:
     """The source of each needed curve, and of each optional one that the table has."""
     body, columns = catalogue.layout.body, form.columns
@@ -76,9 +76,10 @@ def select_sources(
     lone = _lone_series(catalogue, sources)
     if lone and DEFAULT_PROFILE in needs.keys() - sources.keys() - chosen.keys():
         sources[DEFAULT_PROFILE] = lone
-    absent = [n for n in needs if n not in sources and n not in chosen and n != CONSTANT_PROFILE]
-    if needs_all or not needs.keys() & sources.keys():
-        log.errors += (_missing(name, needs[name], catalogue) for name in absent)
+    absent = [
+        name for name in needs if name not in (*sources, *chosen, CONSTANT_PROFILE, *may_lack)
+    ]
+    log.errors += (_missing(name, needs[name], catalogue) for name in absent)
     if not catalogue.series:
         ignored = _check_unused(catalogue, sources, optional, log)
         if ignored and not columns:

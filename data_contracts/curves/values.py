@@ -18,7 +18,7 @@ from data_contracts.errors import Log, Row
 from data_contracts.names import quoted
 from data_contracts.settings import CurveSettings
 from data_contracts.tables.cells import parse_numbers
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, Grid
 
 
 @dataclass(frozen=True)
@@ -159,6 +159,8 @@ def report_holes(periods: pl.DataFrame, curve: Curve, faults: Faults, *, may_fil
 
 def _hole(run: Row) -> str:
     more = f", nor in the {run['count'] - 1:,} periods after it" if run["count"] > 1 else ""
+    if run["cell"] == UNSAVED:
+        return UNSAVED_CAUSE
     if run["mark"] is None and run["cell"]:
         advice = "; if that means no reading, add it to `missing_marks` in [curves]"
         cause = f"must be a finite number, not {quoted(run['cell'])}{more}"

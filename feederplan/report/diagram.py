@@ -214,7 +214,11 @@ def markers(name: str, points: Sequence[Point], hover: list[str] | None, **marke
 
 def _labels(name: str, points: Sequence[Point], ids: pl.Series, side: str, **font: Any) -> Trace:
     """The page hides a label that would cover another. Unseen markers set the labels off."""
-    text = {"text": [shortened(each, 12) for each in ids], "textposition": side, "textfont": font}
+    text = {
+        "text": [shortened(each.removeprefix("line."), 12) for each in ids],
+        "textposition": side,
+        "textfont": font,
+    }
     clearance = 11 if side.endswith("center") else 1
     unseen = markers(name, points, None, size=clearance, opacity=0)
     return unseen | text | {"mode": "markers+text"}

@@ -12,8 +12,10 @@ from opt_models.arrays import Floats
 
 Point = tuple[float, float]
 
+PRIMARY_KV = 1.0  # above it, a bus is on the primary
+
 _MAP_SIZE = 100.0
-_MANY_POINTS = 1000
+_FEW_BUSES, _MANY_POINTS = 10, 1000
 _ARC = np.linspace(0, 1, 13)[:, None]
 
 
@@ -33,7 +35,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class _Forest:
+class Forest:
     """`children` come in order of the longest chain beyond them, shortest first."""
 
     roots: list[int]
@@ -46,7 +48,7 @@ class _Forest:
 def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
     index = {bus: i for i, bus in enumerate(buses["bus"])}
     ends = [(index[a], index[b]) for a, b in branches.select("from_bus", "to_bus").iter_rows()]
-    forest = _forest(buses["source"].to_list(), ends, branches["closed_before"].to_list())
+    forest = forest_of(buses["source"].to_list(), ends, branches["closed_before"].to_list())
     tidy, runs = _tidy(forest)
     given = _given(buses, forest)
     at = tidy if given is None else given
@@ -91,7 +93,7 @@ def _clearance(drawn: Floats) -> Callable[[Floats], Floats]:
     return lambda points: tree.query(points)[0]
 
 
-def _forest(source: list[bool], ends: list[tuple[int, int]], closed: list[bool]) -> _Forest:
+def forest_of(source: list[bool], ends: list[tuple[int, int]], closed: list[bool]) -> Forest:
     """A tree from each source, which takes an open branch only to reach a bus without supply."""
     links = defaultdict(list)
     for k, (a, b) in enumerate(ends):
@@ -121,10 +123,10 @@ def _forest(source: list[bool], ends: list[tuple[int, int]], closed: list[bool])
         reach[bus] = 1 + (reach[children[bus][-1]] if children[bus] else 0)
         if bus in parent:
             children[parent[bus]].append(bus)
-    return _Forest([bus for bus in order if bus not in parent], order, parent, used, children)
+    return Forest([bus for bus in order if bus not in parent], order, parent, used, children)
 
 
-def _tidy(forest: _Forest) -> tuple[Floats, list[list[int]]]:
+def _tidy(forest: Forest) -> tuple[Floats, list[list[int]]]:
     """Depth runs left to right. Each source's longest chain is straight, with laterals either side.
 
     A lateral takes the nearest row clear of all before it. They are placed from the far end
@@ -158,11 +160,13 @@ def _tidy(forest: _Forest) -> tuple[Floats, list[list[int]]]:
     return at, runs
 
 
-def _given(buses: pl.DataFrame, forest: _Forest) -> Floats | None:
-    """The user's coordinates, if most buses have their own. Any other bus joins its neighbour."""
+def _given(buses: pl.DataFrame, forest: Forest) -> Floats | None:
+    """The user's coordinates, if most of the primary has them. Other buses join a neighbour."""
     at = buses.select("x", "y").to_numpy(writable=True)
     known = np.isfinite(at).all(1)
-    if known.mean() < 0.8 or len(np.unique(at[known], axis=0)) < max(len(at) / 4, 2):
+    primary = known[(buses["kv"] > PRIMARY_KV).to_numpy()]
+    counted = primary if len(primary) > _FEW_BUSES and primary.mean() > known.mean() else known
+    if counted.mean() < 0.8 or len(np.unique(at[known], axis=0)) < max(len(counted) / 4, 2):
         return None
     low, size = at[known].min(0), np.ptp(at[known], axis=0)
     for bus in forest.order:

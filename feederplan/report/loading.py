@@ -8,13 +8,13 @@ import polars as pl
 from feederplan.report import style
 from feederplan.report.diagram import UNKNOWN, lines, markers, symbol_scale, title_of
 from feederplan.report.layout import Layout
-from feederplan.report.style import Figure, axis, figure, literal, shortened
+from feederplan.report.style import Figure, literal, shortened
 from feederplan.results.result import Result
 from feederplan.results.violations import period_label
 
 _COLOURS = ("#b7d3c6", "#5fa88c", "#e0b341", "#e07b2a", style.ALERT)
 _PERCENT_EDGES = (25, 50, 80, 100)
-_LEAST_BARS, _BAR_PX = 8, 22
+_LEAST_BARS = 8
 _MOST_HOVERS = 1200
 
 
@@ -64,14 +64,22 @@ def loading_view(
     hover = [_hover(result, row) for row in hovered]
     traces.append(markers("branch", [layout.marks[r["index"]] for r in hovered], hover, opacity=0))
     traces += [trace for trace in frame["data"] if trace["name"] in ("source", "bus label")]
-    count = max(_LEAST_BARS, min(frame["layout"]["height"], 600) // _BAR_PX - 2)
+    count = max(_LEAST_BARS, min(frame["layout"]["height"], 600) // style.BAR_PX - 2)
     top = ranked.drop_nulls(column).head(count)
     ends = [f"{low:g} to {high:g}{unit}" for low, high in zip((0, *edges), edges, strict=False)]
     legend = list(zip(colours, [*ends, f"over {edges[-1]:g}{unit}"], strict=True))
     legend = legend[: max(int(band.max()), 0) + 1]
     legend += [(UNKNOWN, "no rating")] * bool((is_used & (band < 0)).any())
     diagram = frame | {"data": [trace for trace in traces if trace["x"]]}
-    ranking = _ranking(top, column, unit, [colours[k] for k in top["band"]], hover)
+    ranking = style.ranking(
+        [f"Branch {shortened(branch.removeprefix('line.'), 22)}" for branch in top["branch"]],
+        top[column].round(1).to_list(),
+        [colours[k] for k in top["band"]],
+        "Highest loading, % of the rating" if is_rated else "Highest current, A",
+        "%{x:,.0f}" + unit,
+        hovertext=hover[: top.height],
+        hoverinfo="text",
+    )
     return LoadingView(diagram, ranking, legend, is_rated)
 
 
@@ -88,26 +96,3 @@ def _hover(result: Result, row: dict) -> str:
     return (
         f"{title_of('Branch', row['branch'], row['name'])}<br>{row['i_a']:,.1f} A{share}<br>{when}"
     )
-
-
-def _ranking(
-    top: pl.DataFrame, column: str, unit: str, colours: list[str], hover: list[str]
-) -> Figure:
-    rows = list(range(top.height))
-    bars = style.bars("Loading", top[column].round(1).to_list(), rows, "") | {
-        "orientation": "h",
-        "marker": {"color": colours},
-        "texttemplate": "%{x:,.0f}" + unit,
-        "textposition": "outside",
-        "cliponaxis": False,
-        "hovertext": hover[: top.height],
-        "hoverinfo": "text",
-    }
-    names = [f"Branch {shortened(branch)}" for branch in top["branch"]]
-    upright = axis(
-        tickvals=rows, ticktext=names, autorange="reversed", showgrid=False, ticklabelstandoff=8
-    )
-    title = "Highest loading, % of the rating" if unit == "%" else "Highest current, A"
-    along = axis(title, rangemode="tozero")
-    room = {"l": 8, "r": 50, "t": 8, "b": 8}
-    return figure([bars], 70 + _BAR_PX * top.height, xaxis=along, yaxis=upright, margin=room)

@@ -13,6 +13,7 @@ from feederplan.report.diagram import diagrams
 from feederplan.report.finder import finder_index
 from feederplan.report.layout import lay_out
 from feederplan.report.loading import highest_loading, loading_view
+from feederplan.report.phases import phase_views
 from feederplan.report.rendering import render
 from feederplan.report.snapshot import has_figures, snapshots, telling_period
 from feederplan.report.style import Figure
@@ -98,6 +99,7 @@ def report_page(result: Result, sheet: str | None = None) -> bytes:
         diagrams=drawn,
         finder=finder_index(result, layout, views, loading),
         loading=loading_view(result, layout, loading, drawn.panels["After"]) if planned else None,
+        phases=phase_views(result, layout, views, period, time),
         batteries=battery_day(result),
         figures={name: figure for name, figure in figures.items() if figure},
         gathered=time and time.gathered,

@@ -18,6 +18,7 @@ BATTERY = "#d9661f"
 FADED = "#d5dbe1"
 TAP = "#7b5ea7"
 ALERT = "#b3261e"
+BAR_PX = 22
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
 SERIES = (PLAN, BATTERY, BANK, TAP, GENERATOR, INK)
 
@@ -64,3 +65,18 @@ def line(name: str, x: list, y: list, colour: str, **stroke: Any) -> Trace:
 
 def bars(name: str, x: list, y: list, colour: str) -> Trace:
     return {"type": "bar", "name": name, "x": x, "y": y, "marker": {"color": colour}}
+
+
+def ranking(
+    names: list[str], values: list[float], colours: Any, title: str, label: str, **more: Any
+) -> Figure:
+    """Lying bars from the top down, each with its figure by the template `label`."""
+    rows = list(range(len(names)))
+    written = {"texttemplate": label, "textposition": "outside", "cliponaxis": False}
+    trace = bars(title, values, rows, colours) | {"orientation": "h", "hoverinfo": "skip"}
+    upright = axis(
+        tickvals=rows, ticktext=names, autorange="reversed", showgrid=False, ticklabelstandoff=8
+    )
+    room = {"l": 8, "r": 50, "t": 8, "b": 8}
+    along, height = axis(title, rangemode="tozero"), 70 + BAR_PX * len(names)
+    return figure([trace | written | more], height, xaxis=along, yaxis=upright, margin=room)

@@ -12,6 +12,7 @@ from feederplan.report.style import PLAN, Figure, axis, figure, shortened
 from feederplan.report.time_axis import TimeAxis
 from feederplan.results.result import Result
 
+_CLASSES = {"Switch": "line.", "Bank": "capacitor.", "Tap": "transformer."}  # of OpenDSS
 _MOST_ROWS = 40
 _FEW = 10  # rows that each kind of device is sure of
 _MOST_WRITTEN_COLUMNS = 100
@@ -32,7 +33,7 @@ def timeline(result: Result, time: TimeAxis) -> Figure | None:
         by_element = means.partition_by("element", as_dict=True)
         values = np.array([by_element[(each,)]["value"].to_numpy() for each in ids]).round(2)
         traces.append(_strips(kind, ids, values, colour, time, len(names)))
-        names += [f"{kind} {shortened(each)}" for each in ids]
+        names += [f"{kind} {shortened(each.removeprefix(_CLASSES.get(kind, '')))}" for each in ids]
     if not names:
         return None
     rows_axis = axis(

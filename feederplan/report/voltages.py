@@ -40,7 +40,7 @@ def voltage_range(result: Result, time: TimeAxis) -> Figure:
         if ends["low"].count():
             highest = time.steps(f"{name}, highest", ends["high"], colour, dash="dot")
             traces += [time.steps(name, ends["low"], colour), highest | {"showlegend": False}]
-    traces += _widest_limits(result["network_buses"], [time.edges[0], time.edges[-1]])
+    traces += widest_limits(result["network_buses"], [time.edges[0], time.edges[-1]])
     return figure(traces, xaxis=time.axis, yaxis=axis("Voltage, pu"), hovermode="x")
 
 
@@ -74,7 +74,7 @@ def _ranked(
     for name, column, colour, dash in lines:
         rows = buses.sort(column, maintain_order=True)[ranks]
         traces.append(_profile(name, x, rows[column], rows["bus"], colour, dash))
-    traces += _widest_limits(buses, [1, buses.height])
+    traces += widest_limits(buses, [1, buses.height])
     return traces, axis("Buses, ranked from the lowest voltage to the highest", tickformat=",d")
 
 
@@ -86,7 +86,7 @@ def _profile(name: str, x: list, v_pu: pl.Series, ids: pl.Series, colour: str, d
     return style.line(name, x, v_pu.round(4).to_list(), colour, dash=dash) | hover
 
 
-def _widest_limits(buses: pl.DataFrame, ends: list) -> list[Trace]:
+def widest_limits(buses: pl.DataFrame, ends: list) -> list[Trace]:
     limited = buses.filter(~pl.col("source"))
     return _limits(ends, [limited["vmin_pu"].min()] * 2, [limited["vmax_pu"].max()] * 2)
 

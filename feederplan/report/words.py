@@ -109,8 +109,8 @@ def _energy_drawn(result: Result) -> Iterator[str]:
     bill = periods.select((extra_kw * pl.col("hours") * pl.col("price_per_kwh")).sum()).item()
     if more > 0 and bill >= 0.005:
         yield (
-            f"That is worth {money(bill, result.summary)}, which is not in the cost; "
-            'objective = "energy" plans for it.'
+            f"So the bill for all energy rises by {money(bill, result.summary)}; "
+            'objective = "energy" plans for that.'
         )
 
 
