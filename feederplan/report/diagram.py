@@ -18,9 +18,12 @@ _BELOW = ("#8fa9bd", "#e5c07b", "#e69a3c", "#cc6217", "#853008")  # away from 1 
 _ABOVE = ("#8fa9bd", "#b9a9db", "#9479c4", "#6d4aa3", "#44217a")
 _STEPS_PU = (0.002, 0.005, 0.01, 0.02)
 UNKNOWN = "#b8c0c8"
+# A line has no element for each point, and still has hovers.
+HOVER_ONLY: Trace = {"mode": "lines", "line": {"width": 0}, "marker": {}}
 _MOST_DOTS = 1200
 _MOST_LABELS = 150
 _MOST_STILL_LABELS = 15
+_MOST_RINGS = 400
 _HALF_WIDTH_COLUMNS = 30  # a deeper tree takes the page's whole width
 
 
@@ -99,6 +102,9 @@ class _Panel:
         operated = result["operations"].filter(device="switch")["element"]
         self.moves = self.branches["branch"].is_in(operated.implode()).to_numpy() | self.changed
         self.moves |= not has_figures(result)  # with no plan, no tie is known to stay
+        self.has_taps = (
+            self.branches["branch"].is_in(result["taps"]["transformer"].implode()).to_numpy()
+        )
         self.scale = symbol_scale(self.buses.height)
 
     def traces(self) -> Iterator[Trace]:
@@ -129,12 +135,11 @@ class _Panel:
         colours = np.array([*self.bands.colours, UNKNOWN])[self.bands.of(v_pu)].tolist()
         size = 8 * self.scale**2
         dots = markers("bus", at.tolist(), hover, color=colours, size=size, line={"width": 0})
-        if len(ids) > _MOST_DOTS:  # a line has no element for each point, and still has hovers
-            dots |= {"mode": "lines", "line": {"width": 0}, "marker": {}}
-        yield dots
+        yield dots | HOVER_ONLY if len(ids) > _MOST_DOTS else dots
         if len(ids) <= _MOST_LABELS:
             yield _labels("bus label", at.tolist(), ids, "top right", size=9, color=style.MUTED)
-        faulty = self._faulty(ids, "bus")
+        faulty = np.flatnonzero(self._faulty(ids, "bus"))
+        faulty = faulty[:: len(faulty) // _MOST_RINGS + 1]
         ring = {"symbol": "circle-open", "color": style.ALERT, "line": {"width": 1.2}}
         sizes = np.where(self.buses["source"], 18 * self.scale, size)[faulty] + 6 * self.scale
         yield markers("outside", at[faulty].tolist(), None, size=sizes.tolist(), **ring)
@@ -163,6 +168,8 @@ class _Panel:
     def _switches(self) -> Iterator[Trace]:
         closed, changed, branches = self.view.closed, self.changed, self.branches
         geared = (branches["kind"] == "transformer").to_numpy() & closed & ~changed
+        if geared.sum() > _MOST_LABELS / 3:  # service transformers would hide the feeder
+            geared &= self.has_taps
         for name, shown, symbol, fill, edge, width in (
             ("transformer", geared, "circle-x", "white", style.INK, 1.2),
             ("still", ~closed & ~self.moves, "square", "rgba(0,0,0,0)", style.FADED, 1.2),

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from feederplan.report import style
-from feederplan.report.diagram import UNKNOWN, lines, markers, symbol_scale, title_of
+from feederplan.report.diagram import HOVER_ONLY, UNKNOWN, lines, markers, symbol_scale, title_of
 from feederplan.report.layout import Layout
 from feederplan.report.style import Figure, literal, shortened
 from feederplan.results.result import Result
@@ -15,6 +15,7 @@ from feederplan.results.violations import period_label
 _COLOURS = ("#b7d3c6", "#5fa88c", "#e0b341", "#e07b2a", style.ALERT)
 _PERCENT_EDGES = (25, 50, 80, 100)
 _LEAST_BARS = 8
+_NO_CURRENT_A = 1e-3
 _MOST_HOVERS = 1200
 
 
@@ -43,7 +44,7 @@ def loading_view(
     result: Result, layout: Layout, loading: pl.DataFrame, frame: Figure
 ) -> LoadingView | None:
     """The diagram takes the size and axes of `frame`. None if nothing carries a current."""
-    if not (loading["i_a"] > 0).any():
+    if not (loading["i_a"] > _NO_CURRENT_A).any():
         return None
     is_rated = loading["percent"].count() > 0
     column, unit = ("percent", "%") if is_rated else ("i_a", " A")
@@ -51,7 +52,7 @@ def loading_view(
     edges = _PERCENT_EDGES if is_rated else _round_edges(np.nanmax(values))
     colours = _COLOURS if is_rated else ("#c5d9ea", "#86b5dc", "#2f7cba", "#0a4a7d", style.INK)
     band = np.where(np.isnan(values), -1, np.digitize(values.round(4), edges, right=True))
-    is_used = (loading["i_a"] > 0).fill_null(False).to_numpy()
+    is_used = (loading["i_a"] > _NO_CURRENT_A).fill_null(False).to_numpy()
     scale = symbol_scale(result["network_buses"].height)
     traces = [lines(layout, "unrated", is_used & (band < 0), UNKNOWN, width=scale)]
     traces += [
@@ -62,7 +63,9 @@ def loading_view(
     ranked = ranked.sort(column, "i_a", descending=True, nulls_last=True, maintain_order=True)
     hovered = ranked.head(_MOST_HOVERS).to_dicts()
     hover = [_hover(result, row) for row in hovered]
-    traces.append(markers("branch", [layout.marks[r["index"]] for r in hovered], hover, opacity=0))
+    traces.append(
+        markers("branch", [layout.marks[r["index"]] for r in hovered], hover) | HOVER_ONLY
+    )
     traces += [trace for trace in frame["data"] if trace["name"] in ("source", "bus label")]
     count = max(_LEAST_BARS, min(frame["layout"]["height"], 600) // style.BAR_PX - 2)
     top = ranked.drop_nulls(column).head(count)

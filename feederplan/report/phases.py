@@ -47,7 +47,7 @@ def _profiles(
     result: Result, layout: Layout, views: dict[str, Snapshot], period: int
 ) -> dict[str, Figure]:
     """Each phase's voltage against the distance from the source, on the primary."""
-    buses, lengths = result["network_buses"], result["network_branches"]["length_km"]
+    buses, lengths = result["network_buses"], result["network_branches"]["length_km"].fill_nan(None)
     is_measured = bool(lengths.sum()) and 2 * lengths.null_count() < len(lengths)
     steps = lengths.fill_null(0).to_list() if is_measured else [1.0] * len(lengths)
     primary = buses.with_row_index("index").filter(

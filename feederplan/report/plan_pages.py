@@ -21,7 +21,7 @@ from feederplan.report.time_axis import TimeAxis, time_axis
 from feederplan.report.timeline import timeline
 from feederplan.report.voltages import voltage_profile, voltage_range
 from feederplan.results.result import REPORT, SHEET, Result
-from feederplan.results.steps import battery_lines, is_over_levels
+from feederplan.results.steps import battery_lines, first_settings, is_over_levels
 from feederplan.results.violations import explain, period_label
 from feederplan.results.wording import (
     DRAWN,
@@ -57,7 +57,9 @@ class Order:
 def with_pages(result: Result) -> Result:
     """A copy that is stored with its report and, if there is anything to operate, its sheet."""
     pages = {}
-    if result.has_plan and (result["switching_order"].height or any(battery_lines(result))):
+    if result.has_plan and (
+        result["switching_order"].height or any(battery_lines(result)) or first_settings(result)
+    ):
         pages[SHEET] = sheet_page(result)
     pages[REPORT] = report_page(result, SHEET if pages else None)
     return replace(result, attachments=result.attachments | pages)
@@ -116,6 +118,7 @@ def sheet_page(result: Result) -> bytes:
         result.summary,
         **_shared(result),
         order=order,
+        first_settings=first_settings(result, result["banks"].height + result["taps"].height),
         set_points=list(set_points(result)),
         battery_schedule=schedules.of_batteries(result),
         open_before=start.to_list(),

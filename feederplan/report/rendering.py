@@ -1,5 +1,6 @@
 """Fills the page templates. Everything that goes into them is escaped."""
 
+import json
 from functools import cache
 from pathlib import PureWindowsPath
 from typing import Any
@@ -35,9 +36,18 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.policies["json.dumps_function"] = _strict_json
     environment.filters |= {"figure": figure, "counted": counted, "money": money}
     environment.globals |= {"style": style, "plotly_js": _plotly_js, "caveat": STEADY_STATE_ONLY}
     return environment
+
+
+def _strict_json(value: Any, **form: Any) -> str:
+    """With null for NaN, one of which would stop a browser from drawing any chart."""
+    try:
+        return json.dumps(value, allow_nan=False, **form)
+    except ValueError:
+        return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None), **form)
 
 
 def _plotly_js() -> Markup:

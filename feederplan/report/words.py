@@ -8,7 +8,13 @@ from typing import Any
 import polars as pl
 
 from feederplan.results.result import Result
-from feederplan.results.steps import battery_lines, is_over_levels, money, operating_lines
+from feederplan.results.steps import (
+    battery_lines,
+    first_settings,
+    is_over_levels,
+    money,
+    operating_lines,
+)
 from feederplan.results.violations import offer_penalties
 from feederplan.results.wording import (
     STEADY_STATE_ONLY,
@@ -159,14 +165,17 @@ def actions(result: Result) -> Statement:
     bought = [purchase(bank) for bank in result.purchases.to_dicts()]
     batteries, generators = list(battery_lines(result)), list(set_points(result))
     others = (*_first(batteries, "batteries"), *_first(generators, "generators"))
-    lines = [f"{line}." for line in (*_first(bought, "banks to buy"), *_steps(result), *others)]
+    first = first_settings(result, _MOST_OTHERS)
+    said = (*_first(bought, "banks to buy"), first, *_steps(result), *others)
+    lines = [f"{line}." for line in said if line]
     counts = [(kpis["new_banks"], "new bank"), (result["operations"].height, "operation")]
     words = [counted(*count) for count in counts if count[0]]
     if is_over_levels(result) and (result["operations"]["period"] > 0).any():
         words[-1] = "settings for each level"
     if batteries:
         words.append(f"run {counted(len(batteries), 'battery', 'batteries')}")
-    lead = ", ".join(words) or ("Set the generators" if lines else "Change nothing")
+    held = "Hold these settings" if first else "Set the generators" if lines else "Change nothing"
+    lead = ", ".join(words) or held
     care = list(cautions(result)) + [STEADY_STATE_ONLY] * bool(order.height)
     if cut_off := len(unsupplied_at_start(result)):
         care.insert(0, f"{counted(cut_off, 'bus starts', 'buses start')} without supply.")

@@ -22,6 +22,11 @@ COST_LABELS = {
 }
 
 _MOST_STEPS = 30  # in one line
+_DEVICES = (  # a table, its device, and its columns of ids and settings
+    ("switches", "switch", "branch", "closed"),
+    ("banks", "bank", "bank", "steps_on"),
+    ("taps", "tap", "transformer", "tap_pos"),
+)
 _SETTING = {"bank": "step", "tap": "tap"}
 
 
@@ -36,7 +41,14 @@ def plan_lines(result: Result) -> list[str]:
         f"{purchase(bank)}, {money(bank['annual_cost'], result.summary)} a year"
         for bank in result.purchases.to_dicts()
     ]
-    return [*bought, *operating_lines(result), *set_points(result), *battery_lines(result)]
+    first = first_settings(result)
+    return [
+        *bought,
+        *[first] * bool(first),
+        *operating_lines(result),
+        *set_points(result),
+        *battery_lines(result),
+    ]
 
 
 def is_over_levels(result: Result) -> bool:
@@ -45,6 +57,23 @@ def is_over_levels(result: Result) -> bool:
     if sequence is None:
         sequence = not periods["time"].has_nulls() or (periods["hours"] <= 24).all()
     return periods.height > 1 and not sequence
+
+
+def first_settings(result: Result, most: int = _MOST_STEPS) -> str | None:
+    """An OpenDSS model's taps and banks follow controls, so their first settings are no steps."""
+    if "phase" not in result["voltages"]:
+        return None
+    stepped = result["switching_order"].filter(period=0)["element"].implode()
+    words = [
+        f"{name} at {_SETTING[device]} {setting}"
+        for table, device, element, column in _DEVICES[1:]
+        for name, setting in result[table]
+        .filter(~pl.col(element).is_in(stepped), period=0)[element, column]
+        .rows()
+    ]
+    if len(words) > most + 1:
+        words[most:] = [f"and {len(words) - most:,} more"]
+    return f"Start with {'; '.join(words)}" if words else None
 
 
 def operating_lines(result: Result, most_steps: int = _MOST_STEPS) -> Iterator[str]:
@@ -63,11 +92,7 @@ def level_settings(result: Result) -> pl.DataFrame:
         result[table].select(
             "period", device=pl.lit(device), element=element, setting=pl.col(column).cast(pl.Int64)
         )
-        for table, device, element, column in (
-            ("switches", "switch", "branch", "closed"),
-            ("banks", "bank", "bank", "steps_on"),
-            ("taps", "tap", "transformer", "tap_pos"),
-        )
+        for table, device, element, column in _DEVICES
     ]
     return pl.concat(parts).filter(pl.col("setting").n_unique().over("device", "element") > 1)
 

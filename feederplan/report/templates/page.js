@@ -13,6 +13,7 @@ function placeLabels(chart) {
   const box = (node) => node.getBoundingClientRect();
   const switchLabels = nodes(/^switch label$/, ".textpoint text").reverse();
   const labels = [...switchLabels, ...nodes(/^(bus|tie) label$/, ".textpoint text")];
+  if (!labels.length) return;
   labels.forEach((label) => (label.style.translate = ""));
   const taken = nodes(/^(source|transformer|open|opened|closed|bank|new bank|battery|generator)$/, ".point").map(box);
   const frame = box(chart.querySelector(".nsewdrag"));

@@ -1,6 +1,7 @@
 """What the pages say of the whole bill, of load levels and of scores. None needs a browser."""
 
 import html
+import json
 import re
 from dataclasses import replace
 
@@ -15,8 +16,10 @@ from feederplan.report.charts import costs
 from feederplan.report.loading import highest_loading
 from feederplan.report.plan_pages import key_charts, report_page, sheet_page
 from feederplan.report.scores import scores_view
+from feederplan.report.snapshot import telling_period
 from feederplan.results.steps import operating_lines
 from tests.feederplan.operation.test_scoring import Site
+from tests.support import opendss
 from tests.support.ring import FORMAT_1
 from tests.support.stamped import JUNE, edit, write_feeder_of_five, write_quarters
 
@@ -151,3 +154,28 @@ def test_scores_are_plotted_with_their_plans_or_alone(tmp_path):
         assert "On 1 of 2 days" in said
         assert "no plan" not in said
     assert "Broke limits" in text(report_page(scored[1]))
+
+
+def test_a_three_phase_feeder_shows_each_phase_its_taps_and_its_unbalance(tmp_path):
+    curves = opendss.levels(0.5, 1.0)
+    del curves["sun"]
+    result = feederplan.solve(opendss.study_of(opendss.write_model(tmp_path), curves), prove=False)
+    page = report_page(result).decode()
+
+    def lines(label):
+        found = re.search(rf'aria-label="{label}".*?json">(.*?)</script>', page, re.DOTALL)
+        return {trace["name"]: trace for trace in json.loads(found[1])["data"]}
+
+    primary = result["network_buses"].filter(pl.col("kv") > 1)["bus"].implode()
+    nodes = result["voltages"].filter(
+        pl.col("bus").is_in(primary), period=telling_period(result)[0]
+    )
+    for phase in (1, 2, 3):
+        drawn = lines("Voltage against distance: After")[f"Phase {phase}"]["y"]
+        lowest = nodes.filter(phase=phase)["v_pu"].min()
+        assert min(filter(None, drawn)) == pytest.approx(lowest, abs=1e-4)
+    worst = max(lines("Voltage unbalance over time")["After"]["y"])
+    assert worst == pytest.approx(result["voltages"]["unbalance_percent"].max(), rel=1e-3)
+    assert len(lines("Tap positions over time")) == result["taps"]["transformer"].n_unique()
+    _, tap, position = result["taps"].row(0)
+    assert f"{tap} at tap {position}" in text(sheet_page(result))
