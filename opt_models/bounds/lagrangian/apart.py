@@ -5,61 +5,85 @@ cheapest sequence of operations less those charges is what must be added back.
 """
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds import tuning
 from opt_models.bounds.lagrangian.choices import NEVER, choose
 from opt_models.bounds.lagrangian.dual import Dual, Point
+from opt_models.bounds.lagrangian.sweeps import PSI
 
 
 class PeriodsApart(Dual):
-    """Each period is a group. `allow` confines its decisions to ranges of their settings."""
+    """Some periods of a dual, which may repeat. Each column is a group, with its own ranges."""
 
-    def __init__(self, dual: Dual, point: Point, share: Floats) -> None:
-        """`share` is each period's of the cost."""
-        vars(self).update(vars(dual))
-        periods, choices = dual.problem.periods, dual.choices
-        self.groups = np.hstack(
-            [dual.junction.reshape(periods, -1), dual.node.reshape(periods, -1)]
-        )
-        self.size = np.full(len(dual.size), np.nan)
-        self.size[self.groups] = dual.size[self.groups]
-        self.fixed = np.isnan(self.size)
-        self.decision = np.repeat(np.arange(len(choices.held)), np.diff(choices.option_at))
-        self.setting = choices.setting_at[self.decision] + choices.setting  # among all settings
-        charges, residue = self._share_operations(point, share)
-        self._charges = self._allowed_charges = charges[self.setting]
-        self.unavoidable = (dual.unavoidable + residue) / periods
+    apart = True
+
+    def __init__(self, dual: Dual, x: Floats, charges: Floats, periods: Ints, threads: int) -> None:
+        vars(self).update(vars(dual), threads=threads)
+        columns, options = len(periods), len(dual.constant)
+        self.problem, self.sites = dual.problem.take(periods), dual.sites.held(x, periods)
+        nodes, beyond = dual.network.nodes[periods], dual.network.beyond[periods]
+        self.network = dual.network._replace(nodes=nodes, beyond=beyond)
+        junction, node = dual.junction[periods], dual.node[periods]
+        old = np.r_[junction.ravel(), node.ravel(), dual.peak[periods], 0]  # by new multiplier
+        self.junction = np.arange(junction.size).reshape(junction.shape)
+        self.node = junction.size + np.arange(node.size).reshape(node.shape)
+        own = junction.size + node.size
+        self.peak, self.counter = own + np.arange(columns), np.full_like(dual.counter, len(old) - 1)
+        self.groups = _by_period(self)
+        self.size = np.r_[dual.size[old[:own]], np.full(columns + 1, np.nan)]
+        self.fixed, self.start = np.isnan(self.size), x[old]
+        self.at_sites = self.junction[:, np.isin(self.states.junctions, self.sites.buses), PSI]
+
+        links, of_period = x.copy(), _by_period(dual)
+        links[of_period] = 0
+        constant = dual.constant + (dual.slopes @ links).reshape(dual.constant.shape) + charges
+        self.constant, step = constant[:, periods], dual.problem.periods
+        blocks = block_diag([dual.slopes[t::step][:, of_period[t]] for t in periods], "coo")
+        cell = blocks.row % options * columns + blocks.row // options
+        shape = self.constant.size, len(old)
+        self.slopes = csr_array((blocks.data, (cell, self.groups.ravel()[blocks.col])), shape)
+        self._barred = np.zeros(self.constant.shape)
 
     def allow(self, low: Ints, high: Ints) -> None:
-        """By decision and period."""
-        setting = self.choices.setting[:, None]
-        allowed = (low[self.decision] <= setting) & (setting <= high[self.decision])
-        self._allowed_charges = np.where(allowed, self._charges, NEVER)
+        """Confine each decision to a range of its settings, by decision and column."""
+        setting, decision = self.choices.setting[:, None], self.decision
+        self._barred = NEVER * ((setting < low[decision]) | (setting > high[decision]))
 
     def decide(self, x: Floats, cost: Floats, tau: Floats) -> tuple[Floats, Floats, Floats]:
-        starts, cost = self.choices.option_at[:-1], cost + self._allowed_charges
+        starts, cost = self.choices.option_at[:-1], cost + self._barred
         least = np.minimum.reduceat(cost, starts)
         excess = cost - least[self.decision]
         softer = tau * np.log(np.add.reduceat(np.exp(-(excess / tau).clip(max=50)), starts))
-        value = (least - softer).sum(0) + self.unavoidable
-        return value, excess + softer[self.decision], np.zeros(len(starts))
+        return (least - softer).sum(0), excess + softer[self.decision], np.zeros(len(starts))
 
-    def _share_operations(self, point: Point, share: Floats) -> tuple[Floats, float]:
-        """Move cost between each period and the sequence until they rank the settings alike."""
-        at, periods = self.choices.setting_at, len(share)
-        decision = np.repeat(np.arange(len(at) - 1), np.diff(at))
-        own = np.full((at[-1], periods), NEVER)
-        np.minimum.at(own, self.setting, point.cost)
-        own = (own - np.minimum.reduceat(own, at[:-1])[decision]).clip(max=abs(point.value[0]))
-        sequences = self.choices._replace(option_at=at, setting=np.arange(at[-1]) - at[decision])
-        price, weight = self.operation_prices(point.x), share * periods
-        charges, excess, made = np.zeros_like(own), np.empty_like(own), np.empty_like(price)
-        for _ in range(min(tuning.SHARING_ROUNDS * periods, tuning.MOST_SHARING_ROUNDS)):
-            choose(sequences, -charges, price, 1e-30, excess, made)
-            local = own + charges
-            local -= np.minimum.reduceat(local, at[:-1])[decision]
-            charges += (weight * excess - local) / (1 + weight) / max(periods / 2, 1)
+
+def charge_operations(dual: Dual, point: Point, share: Floats) -> tuple[Floats, float]:
+    """Charges by option and period, and the cost that the periods then leave out.
+
+    Cost is moved between each period and the sequence until they rank the settings alike, each
+    period in proportion to its `share` of the whole.
+    """
+    at, periods = dual.choices.setting_at, len(share)
+    decision = np.repeat(np.arange(len(at) - 1), np.diff(at))
+    own = np.full((at[-1], periods), NEVER)
+    np.minimum.at(own, dual.setting, point.cost)
+    own = (own - np.minimum.reduceat(own, at[:-1])[decision]).clip(max=abs(point.value[0]))
+    sequences = dual.choices._replace(option_at=at, setting=np.arange(at[-1]) - at[decision])
+    price, weight = dual.operation_prices(point.x), share * periods
+    charges, excess, made = np.zeros_like(own), np.empty_like(own), np.empty_like(price)
+    for _ in range(min(tuning.SHARING_ROUNDS * periods, tuning.MOST_SHARING_ROUNDS)):
         choose(sequences, -charges, price, 1e-30, excess, made)
-        charges += share * excess
-        return charges, choose(sequences, -charges, price, 1e-30, excess, made)
+        local = own + charges
+        local -= np.minimum.reduceat(local, at[:-1])[decision]
+        charges += (weight * excess - local) / (1 + weight) / max(periods / 2, 1)
+    choose(sequences, -charges, price, 1e-30, excess, made)
+    charges += share * excess
+    rest = choose(sequences, -charges, price, 1e-30, excess, made) + dual.unavoidable
+    return charges[dual.setting], rest
+
+
+def _by_period(dual: Dual) -> Ints:
+    periods = len(dual.node)
+    return np.hstack([dual.junction.reshape(periods, -1), dual.node.reshape(periods, -1)])

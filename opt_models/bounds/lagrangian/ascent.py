@@ -8,7 +8,7 @@ from opt_models.arrays import Floats
 from opt_models.bounds import tuning
 from opt_models.bounds.lagrangian.curvature import Solve, newton_step
 from opt_models.bounds.lagrangian.dual import Dual, Point
-from opt_models.bounds.lagrangian.scales import make_scales
+from opt_models.bounds.lagrangian.scales import Scales, make_scales
 from opt_models.bounds.lagrangian.sweeps import G, P, Q, Smoothing, U
 from opt_models.powerflow.solver import Flow
 from opt_models.runtime.clock import Clock
@@ -16,31 +16,35 @@ from opt_models.runtime.clock import Clock
 History = deque[tuple[Floats, Floats, float]]  # steps, the slopes lost, and 1 / their product
 
 
+def begin(dual: Dual, flow: Flow, clock: Clock) -> "Ascent":
+    """`flow` is that of any plan. It gives a start, and the sizes of things."""
+    problem, nodes = dual.problem, dual.network.nodes
+    near = np.nan_to_num(flow.v_pu[dual.states.host].T - 1).clip(nodes["low"], nodes["high"])
+    p, q, weight = nodes["p"][..., 0], nodes["q"][..., 0], problem.loss_weight[:, None]
+    x = np.zeros(len(dual.size))
+    x[dual.node[..., P]] = 2 * weight.clip(0) * p
+    if not problem.siting:  # else ψ starts under its ceiling, above which it hardly moves
+        x[dual.node[..., Q]] = 2 * weight.clip(0) * q
+    if problem.objective == "energy" and not problem.free.any():
+        x[dual.node[..., G]] = weight * nodes["kw"][..., 1]
+    x[dual.peak] = problem.peak_per_kw / problem.periods / 2
+    x[dual.junction[..., U]] = near[:, dual.states.junctions]
+    scales = make_scales(problem, np.hypot(p, q).sum(1), flow.total_loss_kw)
+    return Ascent(dual, scales, np.where(dual.fixed, dual.start, x), near, clock)
+
+
 class Ascent:
-    def __init__(self, dual: Dual, flow: Flow, clock: Clock) -> None:
-        """`flow` is that of any plan. It gives a start, and the sizes of things."""
-        self.dual, self.clock, problem = dual, clock, dual.problem
-        nodes, weight = dual.network.nodes, problem.loss_weight[:, None]
-        near = np.nan_to_num(flow.v_pu[dual.states.host].T - 1).clip(nodes["low"], nodes["high"])
-        self.near, self._damping = np.ascontiguousarray(near), np.array(tuning.DAMPING[1:]) / 10
-        p, q = nodes["p"][..., 0], nodes["q"][..., 0]
-        self.scales = make_scales(problem, np.hypot(p, q).sum(1), flow.total_loss_kw)
-        x = np.zeros(len(dual.size))
-        x[dual.node[..., P]], x[dual.node[..., Q]] = 2 * weight.clip(0) * [p, q]
-        if problem.siting:  # start under the ceiling, above which ψ hardly moves
-            x[dual.node[..., Q]] = 0
-        if problem.objective == "energy" and not problem.free.any():
-            x[dual.node[..., G]] = weight * nodes["kw"][..., 1]
-        x[dual.peak] = problem.peak_per_kw / problem.periods / 2
-        x[dual.junction[..., U]] = near[:, dual.states.junctions]
-        self.x = np.where(dual.fixed, dual.start, x)
+    """It stands at the multipliers `x`, with each node's voltage pulled towards `near`."""
+
+    def __init__(self, dual: Dual, scales: Scales, x: Floats, near: Floats, clock: Clock) -> None:
+        self.dual, self.scales, self.clock = dual, scales, clock
+        self.x, self.near = x, np.ascontiguousarray(near)
+        self._damping = np.array(tuning.DAMPING[1:]) / 10
 
     def smoothing(self, heat: float) -> Smoothing:
         """At a `heat` of 1, the temperatures of all decisions add up to the scale of the cost."""
         dual, scales = self.dual, self.scales
-        cost = (
-            scales.cost if len(dual.groups) > 1 else np.full_like(scales.cost, scales.cost.mean())
-        )
+        cost = scales.cost if dual.apart else np.full_like(scales.cost, scales.cost.mean())
         pull = tuning.PULL * heat**0.4 * scales.g / len(dual.problem.network.buses)
         softness = tuning.SOFTNESS * scales.weight * scales.r
         return Smoothing(heat * cost / len(dual.states.choices), softness, pull, self.near)

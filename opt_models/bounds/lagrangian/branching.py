@@ -1,7 +1,6 @@
-"""Best-first branch and bound in every period at once, one part of each at a time.
+"""Best-first branch and bound, with a tree of parts for each period. The periods' bounds add up.
 
-The dual lets a chain be in several states at once, and charges the feeders above it only for their
-mean flow. So a split is made where the flows of those states differ most.
+Each thread takes some of the periods, and climbs a batch of their parts at once.
 """
 
 import heapq
@@ -10,16 +9,14 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from opt_models.arrays import Ints
+from opt_models.arrays import Floats, Ints
 from opt_models.bounds import tuning
-from opt_models.bounds.lagrangian.apart import PeriodsApart
+from opt_models.bounds.lagrangian.apart import PeriodsApart, charge_operations
 from opt_models.bounds.lagrangian.ascent import Ascent
 from opt_models.bounds.lagrangian.dual import Point
+from opt_models.bounds.lagrangian.splitting import Splitter
 from opt_models.bounds.lagrangian.states import NONE
-from opt_models.bounds.lagrangian.sweeps import PHI, PSI
 
 
 class Leaf(NamedTuple):
@@ -30,104 +27,84 @@ class Leaf(NamedTuple):
     ranges: np.ndarray  # the lowest and the highest setting, by decision
     x: np.ndarray
     near: np.ndarray
-    rounds: int = 0
-    final: bool = False  # nothing in it is worth a split
+    idle: int = 0  # climbs in which nothing was worth a split
+
+    @property
+    def final(self) -> bool:
+        return self.idle >= tuning.ROUNDS_A_HEAT
 
 
-def branch(ascent: Ascent, point: Point, report: Callable[[float], bool]) -> None:
+def branch(root: Ascent, point: Point, report: Callable[[float], bool]) -> None:
     """Go on from the `point` where an ascent ended, until `report` says to stop."""
-    scale = ascent.scales.cost
-    ascent.dual = dual = PeriodsApart(ascent.dual, point, scale / scale.sum())
-    splitter, serial = _Splitter(dual, ascent), count()
-    counts = np.diff(dual.choices.setting_at)
-    whole = np.array([0 * counts, counts - 1], np.int16)
-    starts = zip(dual.bound(ascent.x).tolist(), ascent.x[dual.groups], ascent.near, strict=True)
-    heaps = [[Leaf(bound, next(serial), whole, x, near)] for bound, x, near in starts]
-    for _ in range(int(min(tuning.MOST_LEAF_BYTES / 8 / dual.groups.size, tuning.MOST_SPLITS))):
-        leaves = [heapq.heappop(heap) for heap in heaps]
-        if all(leaf.final for leaf in leaves):
-            return
-        low, high = np.stack([leaf.ranges for leaf in leaves], axis=-1)
-        dual.allow(low, high)
-        x = ascent.x.copy()
+    dual, share = root.dual, root.scales.cost / root.scales.cost.sum()
+    charges, rest = charge_operations(dual, point, share)
+    order, threads = np.argsort(-share, kind="stable"), min(dual.threads, len(share))
+    batches = [
+        _Batch(root, charges, order[k::threads], dual.threads if threads == 1 else 1)
+        for k in range(threads)
+    ]
+
+    def run(batch: _Batch) -> None:
+        most = tuning.MOST_LEAF_BYTES / 8 / batch.dual.groups.size / threads
+        for _ in range(int(min(most, tuning.MOST_BATCHES))):
+            if not batch.advance() or not report(rest + sum(each.bound for each in batches)):
+                return
+
+    others = [dual.pool.submit(run, batch) for batch in batches[1:]]
+    run(batches[0])
+    for future in others:
+        future.result()
+
+
+class _Batch:
+    """Each of its periods has a column, and the dearer ones have more."""
+
+    def __init__(self, root: Ascent, charges: Floats, periods: Ints, threads: int) -> None:
+        cost, rows = root.scales.cost[periods], len(root.dual.states.rows)
+        width = min(tuning.ROWS_A_BATCH / rows, tuning.MOST_COLUMNS)
+        widths = np.maximum(width * cost / cost.sum(), 1).astype(int)
+        columns = np.repeat(periods, widths)
+        self.dual = dual = PeriodsApart(root.dual, root.x, charges, columns, threads)
+        scales, near = root.scales.take(columns), root.near[columns]
+        self._ascent = Ascent(dual, scales, dual.start, near, root.clock)
+        self._splitter, self._serial = Splitter(dual, scales), count()
+        self._columns = np.split(np.arange(len(columns)), widths.cumsum()[:-1])
+        settings = np.diff(dual.choices.setting_at)
+        whole, bounds = np.array([0 * settings, settings - 1], np.int16), dual.bound(dual.start)
+        self._heaps = [
+            [Leaf(bounds[at], next(self._serial), whole, dual.start[dual.groups[at]], near[at])]
+            for at, *_ in self._columns
+        ]
+        self.bound = sum(heap[0].bound for heap in self._heaps)
+
+    def advance(self) -> bool:
+        """Climb and split the lowest parts of each period. False if none can rise any more."""
+        if not all(self._heaps) or all(heap[0].final for heap in self._heaps):
+            return False
+        taken = [
+            [heapq.heappop(heap) for _ in columns[: len(heap)]]
+            for heap, columns in zip(self._heaps, self._columns, strict=True)
+        ]
+        padded = zip(taken, self._columns, strict=True)
+        point = self._climb([own[k % len(own)] for own, at in padded for k in range(len(at))])
+        bounds, splits = self.dual.bound(point.x), self._splitter.choose(point)
+        x, near = point.x[self.dual.groups].astype(np.float32), self._ascent.near.astype(np.float32)
+        for heap, leaves, columns in zip(self._heaps, taken, self._columns, strict=True):
+            for leaf, at in zip(leaves, columns, strict=False):
+                bound, start = max(leaf.bound, float(bounds[at])), (x[at].copy(), near[at].copy())
+                if splits[at] == NONE:
+                    again = Leaf(bound, leaf.serial, leaf.ranges, *start, leaf.idle + 1)
+                    heapq.heappush(heap, again)
+                    continue
+                for half in self._splitter.halves(leaf.ranges, splits[at]):
+                    heapq.heappush(heap, Leaf(bound, next(self._serial), half, *start))
+        self.bound = sum(heap[0].bound if heap else np.inf for heap in self._heaps)
+        return True
+
+    def _climb(self, leaves: list[Leaf]) -> Point:
+        dual, ascent, x = self.dual, self._ascent, self.dual.start.copy()
+        dual.allow(*np.stack([leaf.ranges for leaf in leaves], axis=-1))
         x[dual.groups] = [leaf.x for leaf in leaves]
-        ascent.x = np.where(dual.fixed, ascent.x, x)
+        ascent.x = np.where(dual.fixed, dual.start, x)
         ascent.near = np.array([leaf.near for leaf in leaves], float)
-        point, rise = ascent.climb(tuning.BRANCHING_HEAT, tuning.BRANCHING_STEPS)
-        bounds, splits = dual.bound(ascent.x), splitter.choose(point)
-        rising = rise > tuning.STALLED * tuning.BRANCHING_HEAT * scale
-        for t, (heap, leaf) in enumerate(zip(heaps, leaves, strict=True)):
-            x, near = (a.astype(np.float32) for a in (ascent.x[dual.groups[t]], ascent.near[t]))
-            leaf = leaf._replace(bound=max(leaf.bound, float(bounds[t])), x=x, near=near)
-            if rising[t] and leaf.rounds < tuning.ROUNDS_A_HEAT:
-                heapq.heappush(heap, leaf._replace(rounds=leaf.rounds + 1))
-            elif splits[t] == NONE:
-                heapq.heappush(heap, leaf._replace(final=True))
-            else:
-                for half in splitter.halves(leaf.ranges, splits[t]):
-                    heapq.heappush(heap, Leaf(leaf.bound, next(serial), half, x, near))
-        if not all(heaps):  # some period has no plan
-            report(np.inf)
-        if not all(heaps) or not report(sum(heap[0].bound for heap in heaps)):
-            return
-
-
-class _Splitter:
-    def __init__(self, dual: PeriodsApart, ascent: Ascent) -> None:
-        self._dual, self._scales, states = dual, ascent.scales, dual.states.states
-        network, at = dual.problem.network, dual.choices.setting_at
-        self._decision = np.repeat(np.arange(len(at) - 1), np.diff(at))  # by setting
-        options = np.arange(len(dual.setting))
-        self._to_setting = csr_array((np.ones(len(options)), (dual.setting, options)))
-        ends = network.branches.from_bus, network.branches.to_bus
-        lengths = csr_array((abs(network.z_pu.real) + 1e-30, ends), (len(network.buses),) * 2)
-        distance = dijkstra(lengths, False, network.sources.bus, min_only=True)
-        self._reach = np.sqrt(np.outer(ascent.scales.weight, distance[dual.states.junctions]))
-        feeds = np.flatnonzero(states["direction"] != NONE)
-        self._feeds = np.full(at[-1], NONE)  # by setting: the junction that it feeds
-        self._feeds[dual.setting[feeds]] = states["ends"][feeds, states["fed"][feeds]]
-        tapped = [isinstance(choice.counter, tuple) for choice in dual.states.choices]
-        self._feeds[np.isin(self._decision, np.flatnonzero(tapped))] = NONE
-        self._step = dual.network.arcs["step_low"][states["start"] + states["last"].clip(0)]
-
-    def choose(self, point: Point) -> Ints:
-        """For each period, the last setting of the lower half of its best split, or NONE."""
-        dual, states = self._dual, self._dual.states.states
-        flows = np.zeros((*point.share.shape, 5))  # scaled so that their variance is a cost
-        for k in (PHI, PSI):
-            reach = np.zeros(len(point.x))
-            reach[dual.junction[..., k]] = self._reach
-            flows[..., k] = (dual.slopes @ reach).reshape(point.share.shape)
-        at_ends = point.ends[..., : PSI + 1] * self._reach[:, states["ends"], None]
-        flows[: len(states), :, :4] = at_ends.reshape(len(at_ends), -1, 4).swapaxes(0, 1)
-        flows[: len(states), :, 4] = np.outer(self._step, np.sqrt(self._scales.g / 0.01))
-        weighted = np.dstack([point.share, point.share[..., None] * flows])
-        by_setting = self._to_setting @ weighted.reshape(len(weighted), -1)
-        running = np.vstack([0 * by_setting[:1], by_setting.cumsum(0)]).reshape(
-            -1, *weighted.shape[1:]
-        )
-        at = dual.choices.setting_at
-        before = running[at[self._decision]]
-        lower, total = running[1:] - before, running[at[self._decision + 1]] - before
-        share = lower[..., 0]
-        apart = ((lower[..., 1:] - share[..., None] * total[..., 1:]) ** 2).sum(-1)
-        mixed = share * (1 - share)
-        score = np.where(mixed > 1e-4, apart / np.maximum(mixed, 1e-4), 0)
-        return np.where(score.max(0) > 1e-5 * self._scales.cost, score.argmax(0), NONE)
-
-    def halves(self, ranges: Ints, setting: int) -> list[Ints]:
-        """A half that must feed a junction bars every other chain from doing so."""
-        at, decision = self._dual.choices.setting_at, self._decision[setting]
-        halves = [ranges.copy(), ranges.copy()]
-        halves[0][1, decision] = setting - at[decision]
-        halves[1][0, decision] = setting - at[decision] + 1
-        for low, high in halves:
-            only = at[decision] + low[decision]
-            if low[decision] == high[decision] and self._feeds[only] != NONE:
-                for other in np.flatnonzero(self._feeds == self._feeds[only]):
-                    rival = self._decision[other]
-                    if other != only and low[rival] == other - at[rival]:
-                        low[rival] += 1
-                    elif other != only and high[rival] == other - at[rival]:
-                        high[rival] -= 1
-        return [half for half in halves if (half[0] <= half[1]).all()]
+        return ascent.climb(tuning.BRANCHING_HEAT, tuning.BRANCHING_STEPS)[0]

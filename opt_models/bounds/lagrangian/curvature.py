@@ -70,7 +70,7 @@ def _of_choices(
     """The covariance of the slopes of each choice's options, and a ridge to cover its rounding."""
     periods, states, tau = dual.problem.periods, dual.states.states, smoothing.tau
     counts = np.diff(dual.choices.option_at)
-    choice = np.repeat(np.arange(len(counts)), counts)[:, None]
+    choice = dual.decision[:, None]
     weight = point.share / tau + damping / (point.excess + tau) / np.sqrt(counts[choice])
     weight = (weight * (counts[choice] > 1) * (point.excess < NEVER / 2)).ravel()
     every = point.share + 2 * UNLIKELY

@@ -56,8 +56,11 @@ class Dual:
     function is a sum of terms, each in one row of the multipliers in `groups`: here, a single one.
     """
 
+    apart = False
+
     def __init__(self, problem: Problem, v_pu: Floats, pool: Executor, opens: bool) -> None:
-        self.problem, self._pool, periods = problem, pool, problem.periods
+        self.problem, self.pool, periods = problem, pool, problem.periods
+        self.threads = thread_count()
         units, network = list_injectors(problem), problem.network
         self.states = states = list_states(problem, np.array([u.bus for u in units], np.int64))
         self.ranges = Ranges(states)
@@ -77,10 +80,12 @@ class Dual:
             prices = np.array([at[:, PHI], at[:, PSI], self.node[:, node, G], self.peak])
             add_injector(options, problem, unit, v_pu, prices)
         self.sites = Sites(options, problem, v_pu)
-        self._at_sites = self.junction[:, np.isin(states.junctions, self.sites.buses), PSI]
+        self.at_sites = self.junction[:, np.isin(states.junctions, self.sites.buses), PSI]
         self._add_counters()
         self.constant, self.slopes, self.size = options.finish()
-        self.choices = pack(options.choices)
+        self.choices = choices = pack(options.choices)
+        self.decision = np.repeat(np.arange(len(choices.held)), np.diff(choices.option_at))
+        self.setting = choices.setting_at[self.decision] + choices.setting  # both by option
         self.fixed, self.start = np.isnan(self.size), np.zeros(len(self.size))
         sources = self.junction[:, np.searchsorted(states.junctions, network.sources.bus), U]
         self.start[sources] = network.sources.v_pu.T - 1
@@ -128,9 +133,9 @@ class Dual:
         share = np.exp(-excess / smoothing.tau)
         slopes, readings = self.sweep(prices, smoothing, share, derive=True)
         slope = self.slopes.T @ share.ravel()
-        _, bent, raised = below(x[self._at_sites], prices.ceiling[:, None])
-        slopes.ceiling[:] += (slope[self._at_sites] * raised).sum(1)
-        slope[self._at_sites] *= bent
+        _, bent, raised = below(x[self.at_sites], prices.ceiling[:, None])
+        slopes.ceiling[:] += (slope[self.at_sites] * raised).sum(1)
+        slope[self.at_sites] *= bent
         slopes.node[..., G] += self.ranges.pass_back(
             prices.node[..., G], smoothing.pull, slopes.beyond
         )
@@ -161,14 +166,14 @@ class Dual:
         slopes = Multipliers(*map(np.zeros_like, prices))
         readings = Minima(np.zeros(self.node.shape[:2]), np.zeros((periods * derive, states, 2, 3)))
         threads = min(
-            thread_count(), periods, len(self.states.rows) * periods // tuning.ROWS_A_THREAD
+            self.threads, periods, len(self.states.rows) * periods // tuning.ROWS_A_THREAD
         )
         mine, *others = pairwise(np.linspace(0, periods, max(threads, 1) + 1).astype(int).tolist())
 
         def run(part: tuple[int, int]) -> None:
             sweep_states(self.network, prices, smoothing, part, derive, table, slopes, readings)
 
-        running = [self._pool.submit(run, part) for part in others]
+        running = [self.pool.submit(run, part) for part in others]
         run(mine)
         for future in running:
             future.result()
@@ -177,7 +182,7 @@ class Dual:
     def costs(self, x: Floats, prices: Multipliers, smoothing: Smoothing) -> Floats:
         """By option and period."""
         paid = x.copy()
-        paid[self._at_sites] = below(x[self._at_sites], prices.ceiling[:, None])[0]
+        paid[self.at_sites] = below(x[self.at_sites], prices.ceiling[:, None])[0]
         cost = self.constant + (self.slopes @ paid).reshape(self.constant.shape)
         of_states = np.empty((len(self.states.states), self.problem.periods))
         self.sweep(prices, smoothing, of_states, derive=False)

@@ -10,7 +10,7 @@ import numpy as np
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds import resistive, tuning
 from opt_models.bounds.coverage import BALANCED
-from opt_models.bounds.lagrangian.ascent import Ascent
+from opt_models.bounds.lagrangian.ascent import begin
 from opt_models.bounds.lagrangian.branching import branch
 from opt_models.bounds.lagrangian.dual import Dual
 from opt_models.bounds.lagrangian.states import list_states
@@ -79,7 +79,7 @@ def _cool(
     """Each temperature is kept for as long as it gains. A whole horizon is then branched on."""
     problem = _block_problem(whole, periods)
     dual = Dual(problem, v_pu, pool, opens=periods[0] == 0)
-    ascent = Ascent(dual, power_flow(problem, plan.take(periods)), clock)
+    ascent = begin(dual, power_flow(problem, plan.take(periods)), clock)
     for heat in tuning.HEATS:
         for _ in range(tuning.ROUNDS_A_HEAT):
             point, rise = ascent.climb(heat, tuning.STEPS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opt_models.arrays import Floats
+from opt_models.arrays import Floats, Ints
 from opt_models.problem import Problem
 
 
@@ -14,6 +14,9 @@ class Scales:
     weight: Floats  # by period: of a kW lost
     g: Floats  # by period: what 1 pu more at every bus would change in the cost
     r: float  # of a branch
+
+    def take(self, periods: Ints) -> "Scales":
+        return Scales(self.cost[periods], self.weight[periods], self.g[periods], self.r)
 
 
 def make_scales(problem: Problem, load_kva: Floats, loss_kw: Floats) -> Scales:

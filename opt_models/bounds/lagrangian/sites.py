@@ -4,6 +4,8 @@ Each period pays a share of what the banks cost, and keeps the limits on them by
 own. While ψ stays under the price of the cheapest kvar, no bank gains, so none need be chosen.
 """
 
+from copy import copy
+
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
@@ -34,6 +36,13 @@ class Sites:
     def ceiling(self, x: Floats) -> Floats:
         """By period. A negative one gives no bound."""
         return np.asarray(self._by_type(x).min(1))
+
+    def held(self, x: Floats, periods: Ints) -> "Sites":
+        """In some periods, with the ceilings that these multipliers give."""
+        sites = copy(self)
+        sites.terms, sites._cost = [], self.ceiling(x)[periods, None]
+        sites._current = np.ones_like(sites._cost)
+        return sites
 
     def rates(self, x: Floats) -> list[tuple[Ints, Floats]]:
         """The ceilings' derivatives in some multipliers."""

@@ -44,7 +44,8 @@ def quick_cooling(monkeypatch):
     monkeypatch.setattr(tuning, "HEATS", (0.3, 0.01))
     monkeypatch.setattr(tuning, "ROUNDS_A_HEAT", 1)
     monkeypatch.setattr(tuning, "STEPS", 16)
-    monkeypatch.setattr(tuning, "MOST_SPLITS", 6)
+    monkeypatch.setattr(tuning, "MOST_BATCHES", 3)
+    monkeypatch.setattr(tuning, "MOST_COLUMNS", 6)
 
 
 @pytest.mark.parametrize("name", DISCRETE)
@@ -96,7 +97,7 @@ def test_the_lagrangian_bound_holds_in_blocks_of_one_period(name, quick_cooling,
 
 
 @pytest.mark.parametrize("name", ["parallel", "meshed start", "energy by period"])
-def test_the_lagrangian_bound_is_nearly_exact_on_a_given_tree(name):
+def test_the_lagrangian_bound_is_nearly_exact_on_a_given_tree(name, quick_cooling):
     problem = case(name, 0)[0]
     problem = replace(problem, banks=replace(problem.banks, switchable=problem.banks.steps < 0))
     branches = replace(problem.network.branches, closed=starting_plan(problem).closed[:, 0])
@@ -112,7 +113,7 @@ def test_the_lagrangian_bound_is_nearly_exact_on_a_given_tree(name):
 
 @pytest.mark.parametrize("name", ["plain", "schedule", "one tree", "transformers"])
 def test_branching_brings_the_lagrangian_bound_near_the_optimum(name, quick_cooling, monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_SPLITS", 60)
+    monkeypatch.setattr(tuning, "MOST_BATCHES", 20)
     incumbent = Watched(*case(name, 1))
     lagrangian.prove(incumbent)
     assert incumbent.lower_bound == pytest.approx(incumbent.optimum, rel=0.05)
