@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import commands, fleet, growth, plans, power_flow, proofs, year
+from benchmarks import commands, fleet, growth, plans, power_flow, proofs, three_phase, year
 from benchmarks.setting import Row, Setting
 from opt_models.warming import warm_all
 
@@ -19,6 +19,8 @@ BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {
     "bill": plans.bill,
     "days": plans.shuffled,
     "joint": plans.joint,
+    "opendss": plans.opendss,
+    "opendss-flow": three_phase.rows,
     "year": year.rows,
     "fleet": fleet.rows,
     "growth": growth.rows,

@@ -69,6 +69,13 @@ def joint(setting: Setting) -> Iterator[Row]:
         yield _row(setting, "REDS, 10,560 buses", study, "--time-limit", 240, "--no-prove")
 
 
+def opendss(setting: Setting) -> Iterator[Row]:
+    """Three-phase feeders, from reading the model to the report, under the default time limit."""
+    names = "dss-13", "dss-123", "dss-123-siting", "dss-ckt5", "dss-8500", "dss-cemig"
+    for name, study in setting.studies(*names):
+        yield _row(setting, name, study)
+
+
 def _row(setting: Setting, name: str, study: Path, *flags: object) -> Row:
     summary, usage = run_study(study, *flags)
     cost, baseline = summary["total_cost"], summary["baseline_cost"]

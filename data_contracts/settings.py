@@ -13,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    SerializeAsAny,
     model_validator,
 )
 
@@ -101,6 +102,9 @@ PerUnit = Annotated[float, Field(ge=0, le=2)]
 Exponent = Annotated[float, Field(ge=-20, le=20)]
 Share = Annotated[float | str, PlainValidator(_share)]
 ClassShare = Annotated[Share, AfterValidator(_not_negative)]
+
+
+Names = SerializeAsAny[tuple[str, ...] | str]
 
 
 class Section(BaseModel):
@@ -270,11 +274,9 @@ class Annual(Section):
 class OpenDss(Section):
     """What a plan may set in an OpenDSS model, and which of its ratings and shapes apply."""
 
-    taps: Annotated[tuple[str, ...] | str, _word_or_names("controlled", "none")] = "controlled"
-    banks: Annotated[tuple[str, ...] | str, _word_or_names("controlled", "all", "none")] = (
-        "controlled"
-    )
-    switches: Annotated[tuple[str, ...] | str, _word_or_names("all")] = "all"
+    taps: Annotated[Names, _word_or_names("controlled", "none")] = "controlled"
+    banks: Annotated[Names, _word_or_names("controlled", "all", "none")] = "controlled"
+    switches: Annotated[Names, _word_or_names("all")] = "all"
     ratings: Literal["normal", "emergency", "none"] = "normal"
     shapes: Literal["daily", "yearly"] | None = None
 

@@ -48,7 +48,10 @@ def _compile_annealer() -> None:
 def warm_all() -> None:
     """Every kernel, also those that few studies need: for an image that should never compile."""
     from opt_models.bounds import lagrangian, siting
+    from opt_models.heuristics import descent
+    from opt_models.powerflow.three_phase.warming import ring_circuit
 
     warm_up()
     siting.warm_up()
     lagrangian.warm_up()
+    descent.warm_up(replace(ring(), circuit=ring_circuit()))

@@ -1,4 +1,4 @@
-"""From the engine's circuit to a `Model`: its elements, its live phases and their voltages."""
+"""From the engine's circuit to a `Model`: its elements and its live phases."""
 
 from math import sqrt
 from typing import Any
@@ -37,18 +37,19 @@ def extract(engine: Any, script: Script, choices: Choices) -> Extract:
     network, injectors = Network(survey), Injectors(survey)
     base = {row["bus"]: 1e3 * row["kv"] / sqrt(3) for row in buses}
     phases = _live_phases(survey, volts, base, _unearthed(survey, network.primitives))
+    if not phases:
+        raise ScriptError("no bus has a voltage near its base; check `Set VoltageBases`")
     network.vary()
     node_bus = tuple(bus for bus, _ in survey.nodes)
     live = {node_bus[node] for node, *_ in phases}
     survey.tables["buses"] = [row | {"in_service": row["bus"] in live} for row in buses]
-    node, against, base_volts, v_pu = np.reshape(phases, (-1, 4)).T
+    node, against, base_volts = np.reshape(phases, (-1, 3)).T
     model = Model(
         script=script,
         node_bus=node_bus,
         node_number=np.array([number for _, number in survey.nodes], np.int64),
         phases=np.column_stack([node, against]).astype(np.int64),
         base_volts=base_volts,
-        v_pu=v_pu,
         primitives=network.primitives,
         sources=network.sources,
         injectors=injectors.injectors,
@@ -136,8 +137,8 @@ def _is_centre_tap(primitive: Primitive) -> bool:
 
 def _live_phases(
     survey: Survey, volts: dict[str, complex], base: dict[str, float], unearthed: set[str]
-) -> list[tuple[int, int, float, float]]:
-    """Bus by bus: the node, the node that it is measured against, the base and the pu voltage."""
+) -> list[tuple[int, int, float]]:
+    """Bus by bus: the node, the node that it is measured against, and the base voltage."""
     found = []
     for bus, to_earth in base.items():
         present = [n for n in (1, 2, 3) if f"{bus}.{n}" in volts and (bus, n) in survey.nodes]
@@ -149,5 +150,5 @@ def _live_phases(
                 own, against = own - volts[f"{bus}.{other}"], survey.nodes[bus, other]
                 size *= sqrt(3)
             if size and abs(own) > LIVE_PU * size:
-                found.append((survey.nodes[bus, number], against, size, abs(own) / size))
+                found.append((survey.nodes[bus, number], against, size))
     return found

@@ -99,7 +99,7 @@ class Model:
     """Each dictionary is by the element's id, as in the feeder's tables.
 
     A live phase's voltage is that of node `phases[k, 0]` against `phases[k, 1]`, in pu of
-    `base_volts[k]`; `v_pu[k]` is the engine's, as the script leaves the model, with controls off.
+    `base_volts[k]`.
     `load_shapes` has each load's shape, and its kvar for each kW if it keeps its power factor.
     `shaped` are the generators and PV systems, which the engine can take through their shapes.
     `controls` names the controls of each tap and bank that has any. `ignored` are the controls
@@ -111,7 +111,6 @@ class Model:
     node_number: Ints
     phases: Ints
     base_volts: Floats
-    v_pu: Floats
     primitives: dict[str, Primitive]
     sources: dict[str, Source]
     injectors: dict[str, Injector]

@@ -26,8 +26,9 @@ def step(
 ) -> None:
     """Sends, for each list of commands, two numbers for each wanted element.
 
-    They are a bank's steps on, the tap that a RegControl moves, or a unit's kW and kvar. Controls
-    that do not settle leave their devices where the engine gave up.
+    They are a bank's steps on, the tap that a RegControl moves, a unit's kW and kvar, or the
+    "circuit"'s kW of loss. Controls that do not settle leave their devices where
+    the engine gave up.
     """
     with tempfile.TemporaryDirectory(prefix="feederplan-dss-") as scratch:
         for name, data in script.data:
@@ -53,6 +54,8 @@ def step(
 
 def _state(circuit: Any, element: str) -> tuple[float, float]:
     kind, _, name = element.partition(".")
+    if kind == "circuit":
+        return circuit.Losses[0] / 1e3 if circuit.Solution.Converged else np.nan, 0
     if kind == "capacitor":
         circuit.Capacitors.Name = name
         return sum(circuit.Capacitors.States) * (not circuit.ActiveCktElement.IsOpen(1, 0)), 0

@@ -9,14 +9,13 @@ import numpy as np
 from data_contracts.errors import refusal
 from feederplan.analysis.replay import PLAN_TABLES, horizon_of, read_plan
 from feederplan.api import StudyLike, as_study
-from feederplan.building.three_phase.controls import EngineControls
+from feederplan.building.three_phase.controls import WITHOUT_CONTROLS, EngineControls
 from feederplan.results.result import Result, read_result
 from feederplan.results.violations import period_label
 from feederplan.storage import Location
 from feederplan.storage.single_file import write_whole
 from opt_models.powerflow.solver import power_flow
 
-_SOLVING = "set controlmode=off maxiterations=100 tolerance=1e-6"
 _SAME_LOSS = 1e-3
 
 
@@ -69,7 +68,7 @@ def export_script(
         notes.append("the study no longer gives the plan's losses: its model or curves differ")
     assert isinstance(problem.controls, EngineControls)
     steps = problem.controls.commands.steps(problem, decisions)
-    steps[0].insert(1, _SOLVING)  # setting the mode turns the controls on
+    steps[0].insert(1, WITHOUT_CONTROLS)  # setting the mode turns the controls on
     source_kw = flow.source_kw.sum(0)
     lines = [*_heading(Path(study.settings.feeder.replace("\\", "/")).name, out.name)]
     for k, row in enumerate(rows.tolist()):

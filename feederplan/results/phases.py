@@ -12,6 +12,7 @@ from opt_models.problem.plan import Plan
 from opt_models.tolerances import SWEEP_TOLERANCE_PU
 
 _NAMED = 12
+_SAME_LOSS = 2e-3
 
 
 def by_phase(
@@ -45,6 +46,22 @@ def by_phase(
             "loss_kw": after.flow.loss_kw[flows.branch] * weight / whole[flows.branch],
         },
     }
+
+
+def engine_warnings(problem: Problem, plan: Plan, after: Evaluation | None) -> list[str]:
+    """The engine solves the plan's period of greatest loss, so that no misreading stays unseen."""
+    if problem.circuit is None or after is None or not after.flow.solved.all():
+        return []
+    from feederplan.building.three_phase.controls import EngineControls
+
+    period = after.flow.total_loss_kw.argmax(keepdims=True)
+    one, ours = problem.take(period), after.flow.total_loss_kw[period][0]
+    assert isinstance(one.controls, EngineControls)
+    theirs = one.controls.loss_kw(one, plan.take(period))[0]
+    if np.isclose(ours, theirs, _SAME_LOSS, 1e-3):
+        return []
+    found = "does not settle" if np.isnan(theirs) else f"loses {theirs:,.3f} kW"
+    return [f"in period {period[0]} the plan loses {ours:,.3f} kW, but in the engine it {found}"]
 
 
 def overload_warnings(horizon: Horizon, rated: Problem) -> list[str]:

@@ -21,7 +21,7 @@ from feederplan.results.kpis import (
     period_source_kw,
     plan_figures,
 )
-from feederplan.results.phases import by_phase, overload_warnings
+from feederplan.results.phases import by_phase, engine_warnings, overload_warnings
 from feederplan.results.provenance import code_version, fingerprint
 from feederplan.results.result import Result
 from feederplan.results.switching import switching_order_table
@@ -86,7 +86,8 @@ def tabulate(
         "study": str(horizon.study.path.resolve()),
         "solver": {name: known(value) for name, value in asdict(options).items()},
         "warnings": [str(warning) for warning in horizon.study.warnings]
-        + overload_warnings(given, problem),
+        + overload_warnings(given, problem)
+        + engine_warnings(problem, plan, after),
     }
     return Result(
         summary, {name: tables[name] if name in tables else result_table(name) for name in SCHEMAS}

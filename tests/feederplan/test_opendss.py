@@ -56,6 +56,7 @@ def test_every_kind_of_element_agrees_with_the_engine_through_its_shapes(tmp_pat
     keys = {"topology": "per_period", "opendss": {"shapes": "daily", "banks": "all"}}
     study, result = solved(master, curves, **keys)
     circuit = confirm(study, result, tmp_path)
+    assert not any("in the engine" in warning for warning in result.summary["warnings"])
     for name, table in result.tables.items():
         SCHEMAS[name].validate(table)
     assert not result["switches"].filter(branch="line.nowhere")["closed"].any()
@@ -134,6 +135,14 @@ def test_the_search_finds_the_best_of_all_settings_and_trees(tmp_path, monkeypat
         ])  # fmt: skip
         least = min(least, allowed.min(initial=np.inf) * problem.loss_weight[0])
     assert result.summary["total_cost"] == pytest.approx(least, rel=1e-7)
+
+
+def test_a_disagreement_with_the_engine_is_told(tmp_path):
+    holding = "New Generator.g bus1=n5 kv=12.47 kw=500 model=3 vpu=1 maxkvar=900 minkvar=-900\n"
+    keys = {"opendss": {"taps": "none", "banks": "none"}}
+    _, result = solved(write_model(tmp_path, holding), levels(0.3), **keys)
+    assert "'generator.g'" in result.summary["warnings"][0]
+    assert "but in the engine" in result.summary["warnings"][-1]
 
 
 def test_a_tie_of_one_phase_supplies_no_other(tmp_path):

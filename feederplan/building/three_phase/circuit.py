@@ -10,13 +10,13 @@ from data_contracts.schemas import ID_COLUMNS
 from data_contracts.study import Study
 from feederplan.building.elements import Elements
 from opt_models.arrays import Ints
-from opt_models.powerflow.three_phase.laws import GENERATOR, law
+from opt_models.powerflow.three_phase.laws import GENERATOR, impedance_share, law
 from opt_models.problem import Problem
 from opt_models.problem.circuit import GROUND, NONE, Admittances, Circuit, Legs
 
 UNIT_RANGE_PU = 0.5, 2.0  # within which a study's own generator or battery keeps its power
 
-_USUAL_LOAD = 0.5  # of its rating: what stands for a load in the matrix, to speed the iteration
+_USUAL_LOAD = 0.7  # of its rating
 _JOINED_SIEMENS = 1e-9
 
 
@@ -166,7 +166,10 @@ def _legs(study: Study, model: Model, problem: Problem, elements: Elements) -> L
     volts = np.array([o.volts for o in owners])[owner]
     kva = np.zeros(len(owners), complex)
     kva[: loads.height] = loads["p_kw"].to_numpy() - 1j * loads["q_kvar"].to_numpy()
-    on_neutral = (end != GROUND) & (model.node_number[end] > 3)  # which only its loads may hold
-    siemens = 1e3 * kva[owner] / count[owner] / volts**2 * np.where(on_neutral, 1, _USUAL_LOAD)
     table = np.array([law(*key) for key in laws] or [law(GENERATOR, *UNIT_RANGE_PU)])
+    # A neutral, a dead phase or a three-wire section may have nothing but its loads to hold it.
+    held = np.isin(start, model.phases[:, 0]) & np.isin(end, [GROUND, *model.phases[:, 0]])
+    held &= (end != GROUND) | np.isin(start, model.phases[model.phases[:, 1] == GROUND, 0])
+    share = np.where(held, _USUAL_LOAD * impedance_share(table)[kind[owner]], 1.0)
+    siemens = 1e3 * kva[owner] / count[owner] / volts**2 * share
     return Legs(start, end, owner, 1 / count[owner], volts, kind[owner], siemens, table)

@@ -110,7 +110,8 @@ class Commands:
         steps, (bus, step_kvar) = _bank_steps(problem, plan), bank_layout(problem, plan)
         for row in range(len(self.banks), len(steps)):
             sizes = " ".join([f"{step_kvar[row]:.12g}"] * steps[row])
-            place, name = self._place(problem, int(bus[row])), self._bank(problem, plan, row)
+            name, kv = self._bank(problem, plan, row), problem.network.buses.kv[bus[row]]
+            place = f"phases=3 bus1={written(self.buses[bus[row]])} kv={kv:.12g}"
             yield f"new {name} {place} numsteps={steps[row]} kvar=[{sizes}]"
         constant_power = "model=1 vminpu={} vmaxpu={} status=fixed".format(*UNIT_RANGE_PU)
         for name, at, *_ in self._units(problem, plan):

@@ -21,6 +21,8 @@ from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
 from opt_models.runtime.isolated import ChildDiedError, stream
 
+WITHOUT_CONTROLS = "set controlmode=off maxiterations=100 tolerance=1e-6"
+
 _STATIC = "set controlmode=static maxcontroliter=100 maxiterations=100 tolerance=1e-5"
 _SECONDS_A_PERIOD = 2.0  # that the engine may take, beyond its limit for reading
 
@@ -60,6 +62,12 @@ class EngineControls:
         ends = problem.taps.lowest[tap_rows, None], problem.taps.highest[tap_rows, None]
         plan.tap[tap_rows], plan.steps_on[bank_rows] = position.clip(*ends), on
         return plan
+
+    def loss_kw(self, problem: Problem, plan: Plan) -> Floats:
+        """As the engine has it under a plan, by period; NaN where it finds no solution."""
+        steps = self.commands.steps(problem, plan)
+        steps[0].append(WITHOUT_CONTROLS)
+        return _run(self.script, _frozen(steps), ("circuit",), True)[:, 0, 0]
 
     def outputs(self) -> tuple[Floats, Floats]:
         """The kW and kvar of the `varying` units, by period. Like periods are asked for once."""

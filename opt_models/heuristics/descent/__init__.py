@@ -13,7 +13,13 @@ import numpy as np
 from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics.descent.purchases import other_purchases
-from opt_models.heuristics.descent.settings import GROUP_SIZES, bank_turned, crossed, reschedule
+from opt_models.heuristics.descent.settings import (
+    GROUP_SIZES,
+    bank_turned,
+    crossed,
+    reschedule_each,
+    reschedule_groups,
+)
 from opt_models.heuristics.descent.trees import exchange, promising_trees
 from opt_models.heuristics.descent.walk import Walk, silent
 from opt_models.heuristics.dispatch import FIRST, NEARBY, THOROUGH, Effort, optimise_dispatch
@@ -25,7 +31,8 @@ from opt_models.runtime.clock import Clock
 from opt_models.topology.trees import nearest_tree
 
 _SETTLINGS = 5  # searches, after each of which the devices that follow their controls move
-_TRIED = 4  # trees or purchases, with the taps following
+_TRIED = 4  # trees or purchases, with the other devices following
+_FOLLOWING, _SWEEPS = 27, 6  # the settings of a group that follows, and its most sweeps
 
 
 def warm_up(problem: Problem) -> None:
@@ -63,15 +70,19 @@ def _has_followers(problem: Problem) -> bool:
 
 def _improve(walk: Walk, exchanging: bool) -> None:
     _dispatch(walk, FIRST)
+    reschedule_each(walk, widely=True)
     _settle(walk, exchanging)
-    while _buy(walk):
+    while _buy(walk, 0):
         _settle(walk, exchanging)
-    for size in GROUP_SIZES[1:]:
+    leapt = None  # from which plan, and with what groups following
+    for size in GROUP_SIZES:
         while not walk.spent:
             before = walk.best
-            reschedule(walk, size)
-            if not walk.gained_on(before):
-                _leap(walk, exchanging, size)
+            reschedule_groups(walk, size)
+            if not walk.gained_on(before) and leapt != (before, min(size, _FOLLOWING)):
+                leapt = before, min(size, _FOLLOWING)
+                reschedule_each(walk, widely=True)
+                _leap(walk, exchanging, leapt[1])
             if not walk.gained_on(before):
                 break
             _settle(walk, exchanging)
@@ -79,10 +90,10 @@ def _improve(walk: Walk, exchanging: bool) -> None:
 
 
 def _settle(walk: Walk, exchanging: bool) -> None:
-    """The cheap moves, until they gain no more."""
+    """The cheap moves, until they gain little."""
     while not walk.spent:
         before = walk.best
-        reschedule(walk, GROUP_SIZES[0])
+        reschedule_each(walk, widely=not before.feasible)
         while exchanging and exchange(walk):
             pass
         if not walk.gained_on(before):
@@ -94,11 +105,11 @@ def _dispatch(walk: Walk, effort: Effort) -> None:
     walk.offer(optimise_dispatch(walk.problem, walk.best.plan, walk.clock, effort))
 
 
-def _buy(walk: Walk, size: int = GROUP_SIZES[0]) -> bool:
+def _buy(walk: Walk, size: int) -> bool:
     """Whether a bank more, less or elsewhere has gained."""
     before = walk.best
     for plan in other_purchases(walk, _TRIED):
-        walk.offer(_with_taps_following(walk, plan, size))
+        walk.offer(_with_others_following(walk, plan, size))
         if walk.gained_on(before):
             return True
     return False
@@ -106,24 +117,30 @@ def _buy(walk: Walk, size: int = GROUP_SIZES[0]) -> bool:
 
 def _leap(walk: Walk, exchanging: bool, size: int) -> None:
     """Changes that break a limit, or cost more, until the other devices have followed."""
-    size = min(size, GROUP_SIZES[1])
-    for device in movable_devices(walk.problem, walk.best.plan):
-        if device.field == "steps_on" and len(walk.problem.taps) and not walk.spent:
-            turned = _with_taps_following(walk, bank_turned(walk.best.plan, device), size, True)
-            walk.offer(crossed(walk, turned))
+    devices = movable_devices(walk.problem, walk.best.plan)
+    exchanging = exchanging and bool(devices)
     for tree in promising_trees(walk, _TRIED, within_limits=False) if exchanging else ():
         plan = replace(walk.best.plan, closed=held(tree, walk.problem.periods))
-        walk.offer(crossed(walk, _with_taps_following(walk, plan, size)))
+        if not walk.spent:
+            walk.offer(crossed(walk, _with_others_following(walk, plan, size)))
+    for device in devices:
+        if device.field == "steps_on" and len(walk.problem.taps) and not walk.spent:
+            turned = bank_turned(walk.best.plan, device)
+            walk.offer(crossed(walk, _with_others_following(walk, turned, size, taps_only=True)))
     while _buy(walk, size):
         pass
 
 
-def _with_taps_following(walk: Walk, plan: Plan, size: int, taps_only: bool = False) -> Plan:
+def _with_others_following(walk: Walk, plan: Plan, size: int, taps_only: bool = False) -> Plan:
+    """One at a time, and then in groups unless their `size` is 0."""
     side = walk.aside(plan)
-    for own in sorted({GROUP_SIZES[0], size}):
-        while not side.spent:
+    for grouped in (False, True) if size else (False,):
+        for _ in range(_SWEEPS):
             before = side.best
-            reschedule(side, own, taps_only, near=True)
+            if grouped:
+                reschedule_groups(side, size, taps_only)
+            else:
+                reschedule_each(side, False, taps_only)
             if not side.gained_on(before):
                 break
     return side.best.plan

@@ -16,31 +16,32 @@ from opt_models.heuristics.schedule.table import side_by_side
 from opt_models.powerflow.solver import power_flow
 from opt_models.problem.plan import Plan, in_sequence
 
-GROUP_SIZES = 3, 27, 250, 2500  # the most settings of a group; the first is one device at a time
+GROUP_SIZES = 9, 81, 700, 2500  # the most settings of a group, as the search goes on
 
 _MOST_STATES = 2e6
-_SHARE_A_SWEEP = 0.5  # of the work that is left
+_SHARE_A_SWEEP = 2  # of the work that is left: a sweep may be cut short, but not by much
 _MARGIN = 2  # positions beyond those in use that one device on its own may take
 _LEVEL_PRICE = 1000  # parts into which the dearest operation is divided, when plans are crossed
 
 
-def reschedule(walk: Walk, size: int, taps_only: bool = False, near: bool = False) -> None:
-    """One sweep through all groups. A single device has wide windows, unless it is kept `near`."""
+def reschedule_each(walk: Walk, widely: bool, taps_only: bool = False) -> None:
+    """One sweep through the devices, one at a time."""
     plan = walk.best.plan
-    devices = movable_devices(walk.problem, plan)
-    devices = [device for device in devices if device.field == "tap" or not taps_only]
-    if size == GROUP_SIZES[0]:
-        for device in devices:
-            if not walk.spent:
-                plan = walk.rescheduled(
-                    plan, None, [_near(plan, device) if near else _wide(plan, device)]
-                )
-        return walk.offer(plan)
+    for device in _movable(walk, taps_only):
+        if not walk.spent:
+            window = _wide(plan, device) if widely else _shifting(plan, device)
+            plan = walk.rescheduled(plan, None, [window])
+    walk.offer(plan)
+
+
+def reschedule_groups(walk: Walk, size: int, taps_only: bool = False) -> None:
+    """One sweep through groups of up to `size` settings, if the work that is left allows it."""
+    plan, devices = walk.best.plan, _movable(walk, taps_only)
     key = size, len(devices), taps_only
     if key not in walk.groups:
         walk.groups[key] = _groups(walk, devices, size)
-    if len(walk.groups[key]) * size * walk.problem.periods > walk.points_left / _SHARE_A_SWEEP:
-        return None
+    if len(walk.groups[key]) * size * walk.problem.periods > walk.points_left * _SHARE_A_SWEEP:
+        return
     for group in walk.groups[key]:
         windows = [_near(plan, devices[k]) for k in group]
         periods = walk.problem.periods
@@ -48,7 +49,12 @@ def reschedule(walk: Walk, size: int, taps_only: bool = False, near: bool = Fals
             windows.pop()  # limits on operations multiply the states
         if windows and not walk.spent:
             plan = walk.rescheduled(plan, None, windows)
-    return walk.offer(plan)
+    walk.offer(plan)
+
+
+def _movable(walk: Walk, taps_only: bool) -> list[SteppedDevice]:
+    devices = movable_devices(walk.problem, walk.best.plan)
+    return [device for device in devices if device.field == "tap" or not taps_only]
 
 
 def _now(plan: Plan, device: SteppedDevice) -> Ints:
@@ -59,6 +65,17 @@ def _near(plan: Plan, device: SteppedDevice) -> SteppedDevice:
     if len(device.levels) <= 3:
         return device
     return device.window(_now(plan, device)[:, None] + np.arange(-1, 2))
+
+
+def _shifting(plan: Plan, device: SteppedDevice) -> SteppedDevice:
+    """A step either way; or, where the schedule jumps, the level before or after."""
+    now = _now(plan, device)
+    starts = np.flatnonzero(np.diff(now, prepend=now[0] + 1))
+    if len(device.levels) <= 5 or abs(np.diff(now)).max(initial=0) <= 1:
+        return _near(plan, device)
+    run = np.searchsorted(starts, np.arange(len(now)), "right") - 1
+    neighbours = now[starts[(run[:, None] + [-1, 1]).clip(0, len(starts) - 1)]]
+    return device.window(np.hstack([now[:, None] + np.arange(-1, 2), neighbours]))
 
 
 def _wide(plan: Plan, device: SteppedDevice) -> SteppedDevice:

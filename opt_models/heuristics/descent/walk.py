@@ -13,7 +13,7 @@ from opt_models.problem.reduction import reduce_periods
 from opt_models.runtime.clock import Clock
 
 # Work is counted in nodes solved, so a search that ends before its time limit always ends alike.
-_WORK_A_SECOND = 9e6  # for each second of the limit: about a third of it, on one core
+_WORK_A_SECOND = 6.5e6  # for each second of the limit: about a third of it, on one core
 _POINTS_A_SECOND = 4000  # at most, since on a small feeder the last of them gain very little
 _NODES_A_POINT = 100  # what a point costs beyond its nodes
 _POINTS_A_CHECK = 8  # that the AC check costs for each period

@@ -51,8 +51,12 @@ class Meters(NamedTuple):
 
 
 class Points(NamedTuple):
-    """Each is a `tree` and a `column`. Its settings and factors are the two parts end to end."""
+    """Each is a `tree` and a `column`. Its settings and factors are the two parts end to end.
 
+    They are solved in the `order` given.
+    """
+
+    order: Ints
     tree: Ints
     column: Ints
     period: Ints  # by column

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opt_models.arrays import Complexes, Flags, Ints
+from opt_models.arrays import Complexes, Flags, Floats, Ints
 from opt_models.errors import UnsupportedError
 from opt_models.powerflow.three_phase.batch import Drawn, Points
 from opt_models.powerflow.three_phase.laws import law
@@ -13,6 +13,7 @@ from opt_models.problem.circuit import GROUND, NONE
 from opt_models.problem.plan import Plan, bank_layout
 
 _IMPEDANCE = law(2, 0.0, 0.0)
+_SHORT_HORIZON = 96  # periods; in a longer one, each starts from one of nearly the same load
 
 
 class Layout(NamedTuple):
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     units: int
     banks: int
     by_period: Complexes
+    net_kw: Floats  # by period
 
     @classmethod
     def of(cls, problem: Problem) -> "Layout":
@@ -33,7 +35,7 @@ class Layout(NamedTuple):
         shapes = loads.p_factor.sum(1) + 1j * loads.q_factor.sum(1)
         by_period = np.ascontiguousarray(np.vstack([shapes, problem.network.sources.v_pu]).T)
         banks = int((problem.circuit.admittances.bank != NONE).sum())
-        return cls(len(shapes), by_period.shape[1], banks, by_period)
+        return cls(len(shapes), by_period.shape[1], banks, by_period, problem.net_load_kw())
 
 
 def nodes_at(problem: Problem, bus: Ints) -> Ints:
@@ -89,7 +91,11 @@ def make_points(
     ]
     levels = np.vstack([columns.steps_on[:own], columns.tap - taps.lowest[:, None]]).T
     highest = np.r_[problem.banks.steps[:own], taps.highest - taps.lowest]
+    order = np.arange(len(tree))
+    if problem.periods > _SHORT_HORIZON:
+        order = np.lexsort((layout.net_kw[periods[column]], tree))
     return Points(
+        order,
         np.ascontiguousarray(tree),
         np.ascontiguousarray(column),
         np.ascontiguousarray(periods, np.int64),

@@ -71,7 +71,7 @@ def solve_points(
         put(work.across, (leg, IM), 0.0)
     for block in range(stretch):
         for lane in range(PACK):
-            work.point[lane] = min(lane * stretch + block, count - 1)
+            work.point[lane] = points.order[min(lane * stretch + block, count - 1)]
         if _take_points(points, work) or block == 0:
             factorise(matrix, work.settings, work.values, work.lu)
         for row in range(SUMS):

@@ -46,6 +46,15 @@ def law(
     return np.r_[vlow, vmin, vmax, terms[6] if model == 8 else 0, active, reactive]
 
 
+def impedance_share(laws: Floats) -> Floats:
+    """How much of each law acts as an impedance: half the exponent of its power at 1 pu.
+
+    With that much of a load in the admittance matrix, the iteration converges fastest.
+    """
+    terms = laws[:, ACTIVE + WITHIN : REACTIVE]
+    return np.clip(terms @ (2 - np.arange(DEGREE + 1)) / 2, 0.01, 1)
+
+
 def _zip_terms(shares: Floats, vlow: float, vmin: float, vmax: float) -> Floats:
     """Below `vmin` the current falls in a straight line, to that of an impedance at `vlow`."""
     z, i, p = shares

@@ -24,7 +24,7 @@ from opt_models.problem.plan import Plan, bank_layout, topology_runs
 from opt_models.runtime.simd import PACK
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 
-PRICING_TOLERANCE_PU = 3e-7
+_PRICING_PU, _PRICING_IF_SOFT_PU = 1e-6, 1e-5  # the second where no limit is hard
 _FINEST_PU = 1e-11  # below this, rounding in a switch's huge admittance shows
 
 
@@ -109,9 +109,9 @@ class ThreePhaseSolver:
         detail: Detail = (
             "ratings" if np.isfinite(problem.network.branches.max_a).any() else "totals"
         )
-        out = self._solve(
-            columns, periods, trees, tree, column, PRICING_TOLERANCE_PU, detail, False
-        )
+        is_soft = isfinite(prices.voltage) and (detail == "totals" or isfinite(prices.current))
+        tolerance = _PRICING_IF_SOFT_PU if is_soft else _PRICING_PU
+        out = self._solve(columns, periods, trees, tree, column, tolerance, detail, False)
         kva = out.va[:, : self._groups.banks] / 1e3
         penalty, excess = np.zeros(len(tree)), self._source_excess(kva)
         for row, price in ((batch.BEYOND_PU, prices.voltage), (batch.OVERLOAD, prices.current)):
