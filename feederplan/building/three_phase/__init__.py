@@ -49,13 +49,14 @@ def with_phases(
     feeder, network = study.feeder.in_service(), problem.network
     rated = [model.primitives[name].amps or inf for name in feeder.transformers["transformer"]]
     max_a = np.r_[network.branches.max_a[: len(network.branches) - len(rated)], rated]
+    length_km = [model.length_km.get(name, 0.0) for name in elements.branch]
     rows, node_bus = live_phases(model, elements)
     phase = pl.Series(model.node_number[model.phases[rows, 0]])
     elements = replace(
         elements,
         branches=elements.branches.with_columns(
             max_a=pl.Series(max_a).replace(inf, None),
-            length_km=pl.Series([model.length_km.get(name, 0.0) for name in elements.branch]),
+            length_km=pl.Series(length_km, dtype=pl.Float64).fill_nan(None),
         ),
         phases=pl.DataFrame({"bus": elements.bus.gather(node_bus), "phase": phase}),
     )
