@@ -155,7 +155,9 @@ def with_changes(feeder: Feeder, changes: list[Change]) -> Feeder:
         tables[table] = tables[table].with_columns(pl.Series(column, new, old.dtype))
     for table in places.keys() & _WITHIN_RANGE.keys():
         tables[table] = tables[table].with_columns(_WITHIN_RANGE[table])
-    return replace(feeder, files=feeder.files, changes=feeder.changes.clear(), **tables)
+    return replace(
+        feeder, files=feeder.files, model=feeder.model, changes=feeder.changes.clear(), **tables
+    )
 
 
 def _within(state: str, least: str | int, most: str) -> pl.Expr:

@@ -70,7 +70,7 @@ class Feeder:
             name: self.table(name).filter("in_service", *(~pl.col(c).is_in(dead) for c in columns))
             for name, columns in BUS_COLUMNS.items()
         }
-        return replace(self, files=self.files, **live)
+        return replace(self, files=self.files, model=self.model, **live)
 
 
 @dataclass(frozen=True, eq=False)

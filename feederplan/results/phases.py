@@ -54,7 +54,7 @@ def engine_warnings(problem: Problem, plan: Plan, after: Evaluation | None) -> l
         return []
     from feederplan.building.three_phase.controls import EngineControls
 
-    period = after.flow.total_loss_kw.argmax(keepdims=True)
+    period = np.array([after.flow.total_loss_kw.argmax()])
     one, ours = problem.take(period), after.flow.total_loss_kw[period][0]
     assert isinstance(one.controls, EngineControls)
     theirs = one.controls.loss_kw(one, plan.take(period))[0]

@@ -11,7 +11,9 @@ from data_contracts.results import SCHEMAS
 from feederplan.building import build_problem
 from feederplan.export.opendss import export_script
 from opt_models.evaluation import evaluate
+from opt_models.heuristics.schedule.block import Pricer, movable_devices
 from opt_models.problem.plan import idle_plan
+from opt_models.runtime.clock import Clock
 from tests.support.opendss import (
     EXAMPLE,
     ODDITIES,
@@ -135,6 +137,30 @@ def test_the_search_finds_the_best_of_all_settings_and_trees(tmp_path, monkeypat
         ])  # fmt: skip
         least = min(least, allowed.min(initial=np.inf) * problem.loss_weight[0])
     assert result.summary["total_cost"] == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize("most", [None, 1])
+def test_a_window_is_scheduled_as_brute_force_would(most):
+    keys = {"costs": {"tap_operation": 0.6}, "switching": {"max_tap_operations": most}}
+    problem, _ = build_problem(study_of(MASTER, DAY, objective="energy", **keys))
+    plan = idle_plan(problem)
+    options = np.array([[6], [4], [5], [3]]) + np.arange(-1, 2)
+    window = movable_devices(problem, plan)[0].window(options)
+    found = evaluate(problem, Pricer(problem, Clock(np.inf)).reschedule(plan, None, [window]))
+    costs = []
+    for plan.tap[0] in product(*options):
+        if (checked := evaluate(problem, plan)).feasible:
+            costs.append(checked.cost.total)
+    assert found.feasible and found.cost.total == pytest.approx(min(costs), rel=1e-9)
+
+
+def test_an_outage_that_no_switch_mends_leaves_no_plan():
+    day = {"time": ["2030-01-01T00:00", "2030-01-01T01:00"], "load": [0.5, 0.6], "sun": [0, 0]}
+    outage = {"from": "2030-01-01", "table": "branches", "id": "line.creek"}
+    changes = pl.DataFrame([outage | {"column": "in_service", "value": "false"}])
+    _, result = solved(curves=day, penalties={"voltage": 1}, tables={"changes": changes})
+    cut_off = result["violations"].filter(plan="plan", kind="no_supply", period=0)
+    assert not result.has_plan and cut_off["element", "phase"].rows() == [("creek", 2)]
 
 
 def test_a_disagreement_with_the_engine_is_told(tmp_path):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from data_contracts.opendss.model import Model
 from data_contracts.opendss.periods import shape_at, shape_hours
@@ -52,7 +53,7 @@ def with_outputs(units: Generators, elements: Elements, controls: EngineControls
     """The engine knows each unit's shapes, efficiency, cut-in and limit of kVA, so it is asked."""
     if not controls.varying:
         return units
-    rows = [elements.generator.index_of(name) for name in controls.varying]
+    rows = positions(pl.Series(controls.varying), elements.generator)
     p_kw, q_kvar = units.p_kw.copy(), units.q_kvar.copy()
     p_kw[rows], q_kvar[rows] = controls.outputs()
     return replace(units, p_kw=p_kw, q_kvar=q_kvar)

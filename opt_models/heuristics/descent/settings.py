@@ -100,7 +100,8 @@ def _groups(walk: Walk, devices: list[SteppedDevice], size: int) -> list[list[in
     effect /= np.linalg.norm(effect, axis=0) + 1e-12
     likeness = abs(effect.T @ effect) + np.eye(len(devices))
     options = np.array([min(len(device.levels), 3) for device in devices])
-    is_tap, groups = np.array([device.field == "tap" for device in devices]), {}
+    is_tap = np.array([device.field == "tap" for device in devices])
+    groups: dict[frozenset[int], list[int]] = {}
     for own in likeness:
         for order in (np.argsort(-own, kind="stable"), np.lexsort((-own, ~is_tap & (own < 1.5)))):
             group = order[np.log(options[order]).cumsum() <= np.log(size) + 1e-9].tolist()

@@ -25,6 +25,7 @@ from opt_models.runtime.simd import PACK
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 
 _PRICING_PU, _PRICING_IF_SOFT_PU = 1e-6, 1e-5  # the second where no limit is hard
+_LIVE_PU = 0.3
 _FINEST_PU = 1e-11  # below this, rounding in a switch's huge admittance shows
 
 
@@ -64,7 +65,10 @@ class ThreePhaseSolver:
         fed = np.array([self._supply.supplied(closed) for closed in trees])
         v_pu, kva = out.v_pu.T, out.va.T / 1e3
         supplied = np.broadcast_to(fed.T, v_pu.shape) if len(trees) == 1 else fed[tree].T
-        if not fed.all():
+        if (dark := v_pu[self._supply.unlinked] < _LIVE_PU).any():
+            supplied = supplied.copy()
+            supplied[self._supply.unlinked] &= ~dark
+        if dark.any() or not fed.all():
             v_pu[~supplied] = np.nan
         near, far = np.split(-kva[groups.branches :], 2)
         return Readings(
@@ -145,9 +149,9 @@ class ThreePhaseSolver:
 
     def _new_kvar(self, columns: Plan, v_pu: Floats) -> Floats:
         first = self._groups.shunts - self._groups.banks
-        bus, step_kvar = (of[first:] for of in bank_layout(self.problem, columns))
-        squared = np.nan_to_num(v_pu[nodes_at(self.problem, bus)] ** 2).mean(1)
-        return np.asarray(columns.steps_on[first:] * step_kvar[:, None] * squared)
+        bus, step_kvar = bank_layout(self.problem, columns)
+        squared = np.nan_to_num(v_pu[nodes_at(self.problem, bus[first:])] ** 2).mean(1)
+        return np.asarray(columns.steps_on[first:] * step_kvar[first:, None] * squared)
 
     def _solve(
         self,
@@ -176,12 +180,18 @@ class ThreePhaseSolver:
             return np.zeros((count, 2 * PACK))
 
         work = batch.Work(
-            *map(packs, (len(factors.position), len(matrix.schur), len(matrix.slot))),
-            np.zeros((settings, PACK), np.int64),
-            *map(packs, (rows, len(drawn.start), len(drawn.start), len(meters.node), width)),
-            np.zeros((len(meters.max_a), PACK)),
-            np.zeros((batch.SUMS, PACK)),
-            np.zeros(PACK, np.int64),
+            x=packs(len(factors.position)),
+            lu=packs(len(matrix.schur)),
+            values=packs(len(matrix.slot)),
+            settings=np.zeros((settings, PACK), np.int64),
+            factors=packs(rows),
+            across=packs(len(drawn.start)),
+            made_up=packs(len(drawn.start)),
+            currents=packs(len(meters.node)),
+            powers=packs(width),
+            sizes=np.zeros((len(meters.max_a), PACK)),
+            sums=np.zeros((batch.SUMS, PACK)),
+            point=np.zeros(PACK, np.int64),
         )
         out = batch.Output(
             np.empty((len(tree), batch.OVERLOAD + 1)),

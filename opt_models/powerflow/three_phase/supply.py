@@ -33,8 +33,9 @@ class Supply:
         self._source, self._live = self._part[fed[0]], self._part[circuit.live]
         self._count = int(self._part.max()) + 1
         self._phases_in = np.bincount(self._live, minlength=self._count)
-        # A phase that not even every switch would link to a source is fed in some other way.
+        # Of a phase that not even every switch would link to a source, only its voltage can tell.
         self._exempt = ~self._fed(np.ones(len(self.network.branches), bool))
+        self.unlinked = np.flatnonzero(self._exempt[self._live])
 
     def _fed(self, closed: Flags) -> Flags:
         start, end, branch = self._links
