@@ -14,6 +14,7 @@ BENCHMARKS: dict[str, Callable[[Setting], Iterator[Row]]] = {
     "commands": commands.rows,
     "power-flow": power_flow.rows,
     "proofs": proofs.rows,
+    "large": proofs.large,
     "bounds": plans.bounds,
     "search": plans.search,
     "bill": plans.bill,
