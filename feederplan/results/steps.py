@@ -44,7 +44,7 @@ def plan_lines(result: Result) -> list[str]:
     first = first_settings(result)
     return [
         *bought,
-        *[first] * bool(first),
+        *filter(None, [first]),
         *operating_lines(result),
         *set_points(result),
         *battery_lines(result),
@@ -61,7 +61,7 @@ def is_over_levels(result: Result) -> bool:
 
 def first_settings(result: Result, most: int = _MOST_STEPS) -> str | None:
     """An OpenDSS model's taps and banks follow controls, so their first settings are no steps."""
-    if "phase" not in result["voltages"]:
+    if "phase" not in result.tables.get("voltages", ()):
         return None
     stepped = result["switching_order"].filter(period=0)["element"].implode()
     words = [
