@@ -35,6 +35,10 @@ def extract(engine: Any, script: Script, choices: Choices) -> Extract:
     _solve(survey)
     volts = dict(zip(circuit.AllNodeNames, circuit.AllBusVolts.view(complex), strict=True))
     network, injectors = Network(survey), Injectors(survey)
+    moved = {*network.regulators, *(row["bank"] for row in survey.tables["capacitors"])}
+    ignored += tuple(
+        name for of, own in network.controls.items() if of not in moved for name in own
+    )
     base = {row["bus"]: 1e3 * row["kv"] / sqrt(3) for row in buses}
     phases = _live_phases(survey, volts, base, _unearthed(survey, network.primitives))
     if not phases:

@@ -91,6 +91,10 @@ class Network:
         lines.Name = name.partition(".")[2]
         marked, chosen = bool(lines.IsSwitch), survey.choices.switches
         switchable = marked if chosen is None else name in chosen
+        if len(set(survey.buses())) == 1:  # it bonds two nodes of one bus
+            if survey.element.Enabled:
+                self.primitives[name] = self._primitive()._replace(series=True)
+            return
         self.length_km[name] = 0.0 if marked else lines.Length * _KM.get(lines.Units, np.nan)
         if not survey.element.Enabled:
             if switchable or marked:

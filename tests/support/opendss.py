@@ -46,7 +46,9 @@ New Load.yard bus1=yard conn=delta kv=.48 kw=60 pf=.9
 
 New Transformer.three windings=3 buses=[s2 shop.1.2.3.4 pump] conns=[delta wye wye]
 ~ kvs=[12.47 .48 .48] kvas=[500 300 200] xhl=4 xht=5 xlt=3
-New Reactor.earth phases=1 bus1=shop.4 bus2=shop.0 r=.05 x=0
+New Line.bond phases=1 bus1=shop.4 bus2=shop.5 switch=yes
+New Line.rod phases=1 bus1=shop.5 bus2=rod.4 switch=yes
+New Reactor.earth phases=1 bus1=rod.4 bus2=rod.0 r=.05 x=0
 New Load.shop bus1=shop.1.4 phases=1 kv=.277 kw=30 pf=.95
 New Load.pump bus1=pump kv=.48 kw=40 pf=.85
 

@@ -74,8 +74,10 @@ def _primitives(
     branches = problem.network.branches
     for name, primitive in model.primitives.items():
         y, is_open = primitive.y, name in model.opened
-        if name in gone or (len(y) > 1 and name not in listed and name not in branch):
+        if name in gone or (len(y) > 1 and name not in listed and not name.startswith("line.")):
             continue
+        if name.startswith("line.") and name not in branch:
+            y = y[:1] if is_open else y[-1:]
         if name in branch and name not in listed and len(y) == 1:
             closed, switchable = branches.closed[branch[name]], branches.switchable[branch[name]]
             if is_open and (closed or switchable):
