@@ -55,7 +55,7 @@ def _side_by_side(incumbent: Incumbent) -> None:
     with ThreadPoolExecutor(1) as pool:
         dual = pool.submit(lagrangian.prove, incumbent)
         try:
-            milp.prove(incumbent)
+            milp.prove(incumbent, dual)
             dual.result()
         except BaseException:
             incumbent.clock.stop.set()

@@ -5,6 +5,7 @@ BUSES_FOR_BRANCH_AND_CUT = 500  # up to which it has one period to itself: it cl
 LARGEST_MODEL = (
     16_000  # arcs × periods that branch and cut ever builds, unless one period is larger
 )
+TRIAL_SHARE, FAR_BEHIND = 0.2, 1.5  # of the time, after which so many times the dual's gap ends it
 RESISTIVE_SLICE = 1e5  # bus-periods between two looks at the clock
 
 # Enumeration.
@@ -35,22 +36,23 @@ MOST_BLIND_BATCHES = 250  # where bank operations count, which its relaxation ca
 # The Lagrangian bound.
 MOST_ROWS = 6e5  # × periods in one block, which then takes about 10 s to cool
 HEATS = 1, 0.3, 0.1, 0.03, 0.01, 0.003  # smoothing costs about a tenth of the heat, in losses
-ROUNDS_A_HEAT = 4  # at most; only peaks and batteries have needed more than two
+ROUNDS_A_HEAT = 4  # at most, since a colder round gains more than a fifth
 ROWS_A_THREAD = 10_000  # × periods; with fewer, a hand-over costs more than it saves
 STEPS = 24  # in a round at one temperature
 STEPS_A_FACTORISATION = 8  # of the curvature, which takes as long as about that many steps
 MEMORY = 12  # steps that L-BFGS recalls
-DAMPING = 1e-3, 1.0  # the least and the most share that an option far behind is feared to gain
-PULL = 3.0  # of each voltage to where it last was: stiff enough to keep it within its range
+DAMPING = 1e-3, 3.0  # the range of the weight that the curvature gives to options far behind
+PULL = 7.0  # of each voltage to where it last was: stiff enough to keep it within its range
 ROUNDED_G = 0.1  # of that pull: how far the positive part of g is rounded off
 COMMON_G = 0.6  # of a step's mean over all g, taken off twice; that mean is about 6 times stiffer
 SOFTNESS = 1e-6  # of a typical resistance, lent to a branch with none so that its cost is smooth
-THROUGH_SHARE = 0.01  # that every through state is assumed to have, so that no price floats free
+THROUGH_SHARE = 0.03  # that every through state is assumed to have, so that no price floats free
 SITE_STIFFNESS = 1.0  # typical branches, through which new banks answer a change in their price
 STALLED = 0.05  # of the heat: a round whose second half gains less has converged
-SHARING_ROUNDS, MOST_SHARING_ROUNDS = 10, 500  # for each period, to turn operations into charges
+MOST_PERIODS_APART = 100  # with more, each would get too few splits to gain
+SHARING_ROUNDS = 8  # for each period, to turn operations into charges
 ROWS_A_BATCH, MOST_COLUMNS = 5e4, 32  # of parts climbed together, to spread the cost of Python
 BRANCHING_HEAT = 0.03  # colder converges too slowly for what it adds
 BRANCHING_STEPS = 8  # for a part, which starts from its parent's multipliers
-MOST_LEAF_BYTES = 1e9  # of the multipliers that all the open parts keep
+MOST_LEAF_BYTES = 6e8  # of the multipliers that all the open parts keep
 MOST_BATCHES = 100_000  # so that a solve with no time limit ends

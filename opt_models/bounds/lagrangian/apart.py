@@ -12,6 +12,7 @@ from opt_models.bounds import tuning
 from opt_models.bounds.lagrangian.choices import NEVER, choose
 from opt_models.bounds.lagrangian.dual import Dual, Point
 from opt_models.bounds.lagrangian.sweeps import PSI
+from opt_models.runtime.clock import Clock
 
 
 class PeriodsApart(Dual):
@@ -59,7 +60,9 @@ class PeriodsApart(Dual):
         return (least - softer).sum(0), excess + softer[self.decision], np.zeros(len(starts))
 
 
-def charge_operations(dual: Dual, point: Point, share: Floats) -> tuple[Floats, float]:
+def charge_operations(
+    dual: Dual, point: Point, share: Floats, clock: Clock
+) -> tuple[Floats, float]:
     """Charges by option and period, and the cost that the periods then leave out.
 
     Cost is moved between each period and the sequence until they rank the settings alike, each
@@ -73,7 +76,9 @@ def charge_operations(dual: Dual, point: Point, share: Floats) -> tuple[Floats, 
     sequences = dual.choices._replace(option_at=at, setting=np.arange(at[-1]) - at[decision])
     price, weight = dual.operation_prices(point.x), share * periods
     charges, excess, made = np.zeros_like(own), np.empty_like(own), np.empty_like(price)
-    for _ in range(min(tuning.SHARING_ROUNDS * periods, tuning.MOST_SHARING_ROUNDS)):
+    for _ in range(tuning.SHARING_ROUNDS * periods):
+        if clock.expired:
+            break
         choose(sequences, -charges, price, 1e-30, excess, made)
         local = own + charges
         local -= np.minimum.reduceat(local, at[:-1])[decision]

@@ -39,7 +39,7 @@ class Ascent:
     def __init__(self, dual: Dual, scales: Scales, x: Floats, near: Floats, clock: Clock) -> None:
         self.dual, self.scales, self.clock = dual, scales, clock
         self.x, self.near = x, np.ascontiguousarray(near)
-        self._damping = np.array(tuning.DAMPING[1:]) / 10
+        self._damping = np.array([0.1])
 
     def smoothing(self, heat: float) -> Smoothing:
         """At a `heat` of 1, the temperatures of all decisions add up to the scale of the cost."""

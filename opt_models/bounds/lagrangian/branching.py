@@ -37,7 +37,7 @@ class Leaf(NamedTuple):
 def branch(root: Ascent, point: Point, report: Callable[[float], bool]) -> None:
     """Go on from the `point` where an ascent ended, until `report` says to stop."""
     dual, share = root.dual, root.scales.cost / root.scales.cost.sum()
-    charges, rest = charge_operations(dual, point, share)
+    charges, rest = charge_operations(dual, point, share, root.clock)
     order, threads = np.argsort(-share, kind="stable"), min(dual.threads, len(share))
     batches = [
         _Batch(root, charges, order[k::threads], dual.threads if threads == 1 else 1)

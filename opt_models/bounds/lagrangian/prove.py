@@ -87,7 +87,9 @@ def _cool(
                 return
             if not rise.sum() > tuning.STALLED * heat * ascent.scales.cost.sum():
                 break
-    if problem.periods == whole.periods and np.isfinite(point.value).all():
+    if problem.periods == whole.periods <= tuning.MOST_PERIODS_APART and np.isfinite(
+        point.value[0]
+    ):
         branch(ascent, point, report)
 
 

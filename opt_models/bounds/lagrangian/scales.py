@@ -26,6 +26,6 @@ def make_scales(problem: Problem, load_kva: Floats, loss_kw: Floats) -> Scales:
     weight = abs(problem.loss_weight) + problem.peak_per_kw / problem.periods
     weight = np.maximum(weight, 0.1 * weight.mean() or 1.0)
     drawn = load_kva * (problem.objective == "energy" or problem.peak_per_kw > 0)
-    g = weight * (2 * loss_kw + drawn * problem.loads.depend_on_voltage)
+    g = weight * (2 * loss_kw + 0.4 * drawn * problem.loads.depend_on_voltage)
     r = float(abs(problem.network.z_pu.real).mean()) if problem.network.z_pu.real.any() else 1e-9
     return Scales(weight * (loss_kw + 0.01 * drawn), weight, g, r)

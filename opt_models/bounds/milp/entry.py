@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,12 @@ def warm_up() -> None:
     isolated.prepare(_PROOF)
 
 
-def prove(incumbent: Incumbent) -> None:
-    """Offer plans and raise the bound, until the incumbent is done or no relaxation can do more."""
+def prove(incumbent: Incumbent, rival: Future[None] | None = None) -> None:
+    """Offer plans and raise the bound while that can help. A `rival` bound may run beside it."""
     if incumbent.done or not applies(incumbent.problem):
         return
     job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries
-    clock = _UntilSettled(incumbent)
+    clock = _UntilOvertaken(incumbent, rival)
     for message in _stream(_PROOF, job, clock):
         if isinstance(message, Plan):
             incumbent.offer(message)
@@ -41,20 +42,26 @@ def prove(incumbent: Incumbent) -> None:
             incumbent.raise_bound(message)
 
 
-class _UntilSettled(Clock):
-    """Also runs out when a bound at work beside this one has closed the gap.
+class _UntilOvertaken(Clock):
+    """Also runs out when a rival closes the gap, or is far ahead and could use the core.
 
-    A child that closes it by itself is left to finish, so that it can take the next job.
+    A child that closes the gap by itself is left to finish, so that it can take the next job.
     """
 
-    def __init__(self, incumbent: Incumbent) -> None:
+    def __init__(self, incumbent: Incumbent, rival: Future[None] | None) -> None:
         super().__init__(incumbent.clock.remaining_s, stop=incumbent.clock.stop)
-        self._incumbent, self.own_bound = incumbent, incumbent.lower_bound
+        self._incumbent, self._rival, self.own_bound = incumbent, rival, -np.inf
 
     @property
     def expired(self) -> bool:
-        overtaken = self._incumbent.lower_bound > self.own_bound
-        return super().expired or (overtaken and self._incumbent.settled)
+        incumbent, rival = self._incumbent, self._rival
+        if super().expired or rival is None or self.own_bound >= incumbent.lower_bound:
+            return super().expired
+        own_gap, gap = incumbent.cost - self.own_bound, incumbent.cost - incumbent.lower_bound
+        tried = self.elapsed_s > tuning.TRIAL_SHARE * self.limit_s
+        return incumbent.settled or (
+            tried and own_gap > tuning.FAR_BEHIND * gap and not rival.done()
+        )
 
 
 def applies(problem: Problem) -> bool:
