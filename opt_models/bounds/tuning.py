@@ -35,7 +35,9 @@ MOST_BLIND_BATCHES = 250  # where bank operations count, which its relaxation ca
 
 # The Lagrangian bound.
 MOST_ROWS = 6e5  # × periods in one block, which then takes about 10 s to cool
-HEATS = 1, 0.3, 0.1, 0.03, 0.01, 0.003  # smoothing costs about a tenth of the heat, in losses
+HEATS = 1.0, 0.002  # the first and the least; smoothing costs about a tenth of the heat, in losses
+COOLING = 0.3  # of the heat, from one temperature to the next
+SPARE_ROUNDS = 12  # that the time left must allow, for a temperature to be kept
 ROUNDS_A_HEAT = 4  # at most, since a colder round gains more than a fifth
 ROWS_A_THREAD = 10_000  # × periods; with fewer, a hand-over costs more than it saves
 STEPS = 24  # in a round at one temperature

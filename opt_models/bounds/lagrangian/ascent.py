@@ -45,7 +45,7 @@ class Ascent:
         """At a `heat` of 1, the temperatures of all decisions add up to the scale of the cost."""
         dual, scales = self.dual, self.scales
         cost = scales.cost if dual.apart else np.full_like(scales.cost, scales.cost.mean())
-        pull = tuning.PULL * heat**0.4 * scales.g / len(dual.problem.network.buses)
+        pull = tuning.PULL * heat**0.55 * scales.g / len(dual.problem.network.buses)
         softness = tuning.SOFTNESS * scales.weight * scales.r
         return Smoothing(heat * cost / len(dual.states.choices), softness, pull, self.near)
 

@@ -76,17 +76,20 @@ def _cool(
     pool: Executor,
     report: Callable[[float], bool],
 ) -> None:
-    """Each temperature is kept for as long as it gains. A whole horizon is then branched on."""
+    """Each temperature is kept while it gains and time allows. Then a whole horizon is split."""
     problem = _block_problem(whole, periods)
     dual = Dual(problem, v_pu, pool, opens=periods[0] == 0)
     ascent = begin(dual, power_flow(problem, plan.take(periods)), clock)
-    for heat in tuning.HEATS:
-        for _ in range(tuning.ROUNDS_A_HEAT):
-            point, rise = ascent.climb(heat, tuning.STEPS)
-            if not report(float(dual.bound(ascent.x).sum())) or clock.expired:
-                return
-            if not rise.sum() > tuning.STALLED * heat * ascent.scales.cost.sum():
-                break
+    (heat, coldest), rounds = tuning.HEATS, 0
+    while heat >= coldest:
+        started = clock.elapsed_s
+        point, rise = ascent.climb(heat, tuning.STEPS)
+        if not report(float(dual.bound(ascent.x).sum())) or clock.expired:
+            return
+        rounds, left = rounds + 1, clock.remaining_s / (clock.elapsed_s - started + 1e-9)
+        gains = rise.sum() > tuning.STALLED * heat * ascent.scales.cost.sum()
+        if not gains or rounds == tuning.ROUNDS_A_HEAT or left < tuning.SPARE_ROUNDS:
+            heat, rounds = heat * tuning.COOLING, 0
     if problem.periods == whole.periods <= tuning.MOST_PERIODS_APART and np.isfinite(
         point.value[0]
     ):

@@ -14,13 +14,13 @@ from opt_models.runtime.jit import step
 
 _TINY = 1e-100
 
-# A node in a period. Its d lies between `low` and `high`, and costs `penalty` for each pu outside
-# `soft_low` to `soft_high`. It draws the currents `p` and `q` and the power `kw`, each the
-# polynomial c[0] + c[1] d + c[2] d² to within c[3], and loses `conductance` × V². No current
-# there exceeds `most`.
+# A node in a period. Its d lies between `low` and `high`, and costs `penalty` for each pu beyond
+# `soft_low` or `soft_high`. It draws the currents `p` and `q` and the power `kw`, each of them
+# c[0] + c[1] d + c[2] d² to within c[3] + c[4] × that excess, and loses `conductance` × V².
+# No current there exceeds `most`.
 NODE = np.dtype(
     [(name, float) for name in ("low", "high", "soft_low", "soft_high", "penalty")]
-    + [(name, float, 4) for name in ("p", "q", "kw")]
+    + [(name, float, 5) for name in ("p", "q", "kw")]
     + [(name, float) for name in ("conductance", "most")]
 )
 
@@ -48,21 +48,24 @@ def node_term(
     p, q, kw, lost = node.p, node.q, node.kw, weights[0] * node.conductance
     slope = phi * p[1] + psi * q[1] + weights[1] * kw[1] + 2 * lost - g
     bend = phi * p[2] + psi * q[2] + weights[1] * kw[2] + lost
-    tilt = slope + min(bend, 0.0) * (node.low + node.high) - 2 * pull * near
+    low, high, width = node.soft_low, node.soft_high, node.high - node.low
+    penalty = node.penalty + min(bend, 0.0) * width
+    penalty -= abs(phi) * p[4] + abs(psi) * q[4] + abs(weights[1]) * kw[4]
+    tilt = slope + min(bend, 0.0) * (low + high) - 2 * pull * near
     reach = 0.5 / (max(bend, 0.0) + pull + _TINY)
     d = -tilt * reach
-    if d < node.soft_low:
-        d = min((node.penalty - tilt) * reach, node.soft_low)
-    elif d > node.soft_high:
-        d = max((-node.penalty - tilt) * reach, node.soft_high)
-    d = min(max(d, node.low), node.high)
-    square = d * d if bend >= 0 else (node.low + node.high) * d - node.low * node.high  # the chord
-    p_in = p[0] + p[1] * d + p[2] * square - math.copysign(p[3], phi)
-    q_in = q[0] + q[1] * d + q[2] * square - math.copysign(q[3], psi)
-    drawn = kw[0] + kw[1] * d + kw[2] * square - math.copysign(kw[3], weights[1])
+    if d < low:
+        d = max(min((max(penalty, 0.0) - tilt) * reach, low), node.low)
+    elif d > high:
+        d = min(max((-max(penalty, 0.0) - tilt) * reach, high), node.high)
+    beyond = max(low - d, d - high, 0.0) if penalty >= 0 else max(low - node.low, node.high - high)
+    square = d * d if bend >= 0 else (low + high) * d - low * high + width * beyond  # the chord
+    p_in = p[0] + p[1] * d + p[2] * square - math.copysign(p[3] + p[4] * beyond, phi)
+    q_in = q[0] + q[1] * d + q[2] * square - math.copysign(q[3] + q[4] * beyond, psi)
+    drawn = kw[0] + kw[1] * d + kw[2] * square - math.copysign(kw[3] + kw[4] * beyond, weights[1])
     loss = node.conductance * (1 + 2 * d + square)
     value = phi * p_in + psi * q_in + weights[0] * loss + weights[1] * drawn - g * d
-    value += node.penalty * max(node.soft_low - d, d - node.soft_high, 0.0)
+    value += node.penalty * beyond
     return value + pull * (d - near) ** 2, d, p_in, q_in, loss, drawn
 
 

@@ -33,7 +33,8 @@ def unroll(
         v, given = v_pu[:, unit.bus], np.array([unit.p_kw, unit.q_kvar])
         most[node] = np.hypot(*given).max(0) * (v ** (unit.exponent - 1)).max(0)
         least[:, node] = -(given.max(1)[:, None] * v**unit.exponent).max(1)
-        nodes["low"][node] = nodes["high"][node] = 0  # its options hold its voltage
+        for name in ("low", "high", "soft_low", "soft_high"):
+            nodes[name][node] = 0  # its options hold its voltage
     most *= states.gain[states.host, None]
 
     feeds = np.flatnonzero(states.states["direction"] != NONE)
@@ -54,26 +55,24 @@ def _nodes(problem: Problem, states: States, v_pu: Floats) -> tuple[np.ndarray, 
     nodes = np.zeros((len(host), problem.periods), NODE)
     at_buses, (low, high) = nodes[: len(network.buses)], v_pu
     nodes["low"], nodes["high"] = v_pu[:, host] - 1
-    nodes["soft_low"], nodes["soft_high"] = -1, 1e9
+    limits = v_pu
     if isfinite(problem.penalties.voltage):
-        at_buses["soft_low"] = network.buses.vmin_pu[:, None].clip(0) - 1
-        at_buses["soft_high"] = network.buses.vmax_pu[:, None].clip(max=1e9) - 1
-        at_buses["penalty"] = problem.penalties.voltage * np.outer(
-            ~network.is_source, problem.hours
-        )
+        limits = np.array([network.buses.vmin_pu, network.buses.vmax_pu])[..., None].clip(low, high)
+        at_buses["penalty"] = problem.penalties.voltage * problem.hours
+    nodes["soft_low"], nodes["soft_high"] = limits[:, host] - 1
     shunt = states.shunt[:, None]
     least = (np.array([shunt.real, -shunt.imag])[:, None] * v_pu[:, host] ** 2).min(1)
     least[:, len(low) :] = least[:, len(low) :].clip(max=0)  # only some states have these
     for exponent, demand in zip(*net_demand(problem), strict=True):
         p_kw, q_kvar = demand
         least[:, : len(low)] += (demand[:, None] * v_pu**exponent).min(1)
-        current, power = _parabola(exponent - 1, low, high), _parabola(exponent, low, high)
+        current, power = (_parabola(e, limits, v_pu) for e in (exponent - 1, exponent))
         for name, size, shape in (
             ("p", p_kw, current),
             ("q", q_kvar, current),
             ("kw", p_kw, power),
         ):
-            at_buses[name] += np.stack([size, size, size, abs(size)], axis=-1) * shape
+            at_buses[name] += np.stack([size, size, size, abs(size), abs(size)], axis=-1) * shape
         at_buses["most"] += np.hypot(p_kw, q_kvar) * (v_pu ** (exponent - 1)).max(0)
     nodes["p"][..., :2] += shunt.real[..., None]
     nodes["q"][..., :2] -= shunt.imag[..., None]
@@ -82,11 +81,13 @@ def _nodes(problem: Problem, states: States, v_pu: Floats) -> tuple[np.ndarray, 
     return nodes, least
 
 
-def _parabola(power: float, low: Floats, high: Floats) -> Floats:
-    """V^power as c[0] + c[1] d + c[2] d² to within c[3], where d = V − 1. The last axis is c.
+def _parabola(power: float, limits: Floats, reach: Floats) -> Floats:
+    """V^power as in `NODE`, fitted between the `limits` of a V that may `reach` further.
 
-    It is Taylor's series, with the cubic term replaced by Chebyshev's nearest line.
+    It is Taylor's series, with the cubic term replaced by Chebyshev's nearest line. Its slope is
+    furthest out at an end of one of those ranges.
     """
+    low, high = limits
     middle, half = (low + high) / 2, (high - low) / 2
     factor = np.cumprod([1, *((power - k) / (k + 1) for k in range(4))])
     value, slope, bend, cubic = (factor[k] * middle ** (power - k) for k in range(4))
@@ -94,7 +95,9 @@ def _parabola(power: float, low: Floats, high: Floats) -> Floats:
     slope, away = slope + 0.75 * cubic * half**2, 1 - middle
     error = abs(cubic) * half**3 / 4 + quartic * half**4
     at_one = value + slope * away + bend * away**2
-    return np.stack([at_one, slope + 2 * bend * away, bend, error], axis=-1)
+    ends = np.concatenate([limits, reach])
+    drift = abs(power * ends ** (power - 1) - slope - 2 * bend * (ends - middle)).max(0)
+    return np.stack([at_one, slope + 2 * bend * away, bend, error, drift], axis=-1)
 
 
 def _arcs(problem: Problem, states: States, v_pu: Floats) -> np.ndarray:

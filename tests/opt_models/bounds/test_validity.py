@@ -41,7 +41,8 @@ class Watched(Incumbent):
 
 @pytest.fixture
 def quick_cooling(monkeypatch):
-    monkeypatch.setattr(tuning, "HEATS", (0.3, 0.01))
+    monkeypatch.setattr(tuning, "HEATS", (0.3, 0.005))
+    monkeypatch.setattr(tuning, "COOLING", 0.03)
     monkeypatch.setattr(tuning, "ROUNDS_A_HEAT", 1)
     monkeypatch.setattr(tuning, "STEPS", 16)
     monkeypatch.setattr(tuning, "MOST_BATCHES", 3)
