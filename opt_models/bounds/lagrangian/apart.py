@@ -45,7 +45,7 @@ class PeriodsApart(Dual):
         cell = blocks.row % options * columns + blocks.row // options
         shape = self.constant.size, len(old)
         self.slopes = csr_array((blocks.data, (cell, self.groups.ravel()[blocks.col])), shape)
-        self._barred = np.zeros(self.constant.shape)
+        self._barred: np.ndarray = np.zeros(self.constant.shape)
 
     def allow(self, low: Ints, high: Ints) -> None:
         """Confine each decision to a range of its settings, by decision and column."""

@@ -13,7 +13,7 @@ from opt_models.bounds.lagrangian.sweeps import G, P, Q, Smoothing, U
 from opt_models.powerflow.solver import Flow
 from opt_models.runtime.clock import Clock
 
-History = deque[tuple[Floats, Floats, float]]  # steps, the slopes lost, and 1 / their product
+History = deque[tuple[Floats, Floats, Floats]]  # steps, the slopes lost, and 1 / their product
 
 
 def begin(dual: Dual, flow: Flow, clock: Clock) -> "Ascent":
@@ -73,7 +73,7 @@ class Ascent:
             rose = point.value > value + 1e-4 * _dot(move, slope)
             turn = np.where(rose[:, None], slope - point.slope[groups], 0)
             if (curved := _dot(move, turn)).max() > 0:
-                history.append((move, turn, np.where(curved > 0, 1 / curved, 0.0).astype(float)))
+                history.append((move, turn, np.where(curved > 0, 1 / curved, 0.0)))
             self.x = self.x.copy()
             self.x[groups[rose]] = trial[groups[rose]]
             slope, value = slope - turn, np.where(rose, point.value, value)
