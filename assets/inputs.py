@@ -99,7 +99,7 @@ def _spec(
         names.key(name),
         deps=deps,
         description=description,
-        group_name=names("inputs"),
+        **names.placing("inputs"),
         kinds={"polars" if io_manager_key and is_table else "parquet"},
         metadata={"partition_expr": "scenario"} if is_table else {},  # for a warehouse's managers
     )

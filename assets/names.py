@@ -2,8 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import dagster as dg
+
+PART = "feederplan/part"
+_GROUPS = {
+    **dict.fromkeys(("inputs", "run"), "run"),
+    **dict.fromkeys(("daily", "annual"), "operation"),
+    "scores": "scores",
+    "rollups": "rollups",
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,10 @@ class Names:
     def __call__(self, name: str) -> str:
         """Of an op, group, job, schedule, sensor, resource or set of partitions."""
         return re.sub(r"\W", "_", "_".join([*self.prefix, name]))
+
+    def placing(self, part: str) -> dict[str, Any]:
+        """The group and the tag of an asset in some part of the graph. Jobs select by the tag."""
+        return {"group_name": self(_GROUPS[part]), "tags": {PART: self(part)}}
 
     @property
     def scenarios(self) -> dg.DynamicPartitionsDefinition:

@@ -22,7 +22,7 @@ def rollup_assets(names: Names) -> dg.AssetsDefinition:
             names.key(name),
             deps=map(names.key, ["daily_plan", *["daily_score"] * of_scores]),
             description=ROLLUPS[name].__doc__,
-            group_name=names("rollups"),
+            **names.placing("rollups"),
             kinds={"parquet"},
             metadata={FOLDER: "rollups", TABLE: name},
         ).with_io_manager_key(names.results)

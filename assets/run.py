@@ -38,7 +38,7 @@ def run_assets(
             ins={takes: dg.AssetIn(names.key(takes))},
             deps=list(map(names.key, after)),
             description=spec.description,
-            group_name=spec.group_name,
+            **names.placing("run"),
             kinds=spec.kinds,
             metadata={key: spec.metadata[key] for key in (stages.FOLDER, stages.TABLE)},
             io_manager_key=names.results,

@@ -21,14 +21,14 @@ class Stage:
     shows: Callable[[Result], metadata.Metadata]
 
     def spec(
-        self, names: Names, name: str, group: str, folder: str, deps: Iterable[str | dg.AssetDep]
+        self, names: Names, name: str, part: str, folder: str, deps: Iterable[str | dg.AssetDep]
     ) -> dg.AssetSpec:
         """`folder` is that of the store in which the results are."""
         spec = dg.AssetSpec(
             names.key(name),
             deps=[names.key(dep) if isinstance(dep, str) else dep for dep in deps],
             description=self.description,
-            group_name=names(group),
+            **names.placing(part),
             kinds={"parquet"},
             metadata={FOLDER: folder, TABLE: self.table},
         )

@@ -79,8 +79,10 @@ def mergeable_definitions(
 
 
 def build_definitions(deployment: Deployment) -> dg.Definitions:
-    executor = dg.Definitions(executor=_executor(deployment))
-    return dg.Definitions.merge(mergeable_definitions(deployment), executor)
+    """With an executor, and a default I/O manager for any assets that are added to these."""
+    added = dg.FilesystemIOManager(base_dir=str(locate(deployment.store).absolute() / "stages"))
+    defaults = dg.Definitions(executor=_executor(deployment), resources={"io_manager": added})
+    return dg.Definitions.merge(mergeable_definitions(deployment), defaults)
 
 
 def _feed(table: str, asset: Upstream) -> dg.AssetIn:

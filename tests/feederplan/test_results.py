@@ -9,18 +9,20 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import feederplan
-from data_contracts.results import SCHEMAS
+from data_contracts.results import COST_PARTS, SCHEMAS
 from feederplan.results.violations import _SENTENCES, explain
 from opt_models.evaluation.limits import KINDS
 from pipelines.starters import examples_folder
 from tests.support.ring import (
     CURVES,
     FORMAT_1,
+    FORMAT_2,
     LEVELS,
     MODULES,
     SINGLE,
     TABLES,
     TOO_TIGHT,
+    battery_study,
     ring_study,
 )
 
@@ -91,6 +93,26 @@ def test_a_format_1_result_still_opens_and_its_plan_evaluates(tmp_path):
     study = ring_study(tmp_path, SINGLE + CURVES + MODULES, curves=LEVELS)
     again = feederplan.evaluate(study, stored)
     assert again.summary["total_cost"] == pytest.approx(stored.summary["total_cost"])
+
+
+def test_a_format_1_result_gains_today_s_columns_and_keeps_every_value():
+    stored = feederplan.read_result(FORMAT_1)
+    for name, schema in SCHEMAS.items():
+        schema.validate(stored[name])
+    for file in FORMAT_1.glob("*.parquet"):
+        old = pl.read_parquet(file)
+        assert_frame_equal(stored[file.stem].select(old.columns), old)
+
+
+def test_a_format_2_result_still_opens_and_its_plan_evaluates(tmp_path):
+    stored = feederplan.read_result(FORMAT_2)
+    summary = stored.summary
+    assert summary["format_version"] == 2
+    assert stored["storage"]["p_kw"][1] == pytest.approx(200)
+    assert min(summary[f"{part}_cost"] for part in ("energy", "peak", "penalty", "storage")) > 0
+    assert sum(summary[part] for part in COST_PARTS) == pytest.approx(summary["total_cost"])
+    again = feederplan.evaluate(battery_study(tmp_path), stored)
+    assert again.summary["total_cost"] == pytest.approx(summary["total_cost"])
 
 
 def test_an_unusable_result_is_refused_with_the_reason(tmp_path):

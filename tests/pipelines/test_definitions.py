@@ -41,6 +41,19 @@ def test_the_examples_are_scenarios_by_default(tmp_path, site):
     assert {"day", "week", "year"} <= set(site.instance.get_dynamic_partitions(SCENARIO_SET))
 
 
+def test_the_first_release_s_assets_keep_their_groups(tmp_path):
+    definitions = build_definitions(Deployment(store=str(tmp_path)))
+    graph = definitions.resolve_asset_graph()
+    released = {
+        "run": "settings feeder curves study periods plan ac_results kpis result",
+        "operation": "daily_plan annual_plan",
+        "rollups": "kpis_by_day monthly_kpis yearly_kpis scenario_comparison",
+    }
+    for group, names in released.items():
+        assert {graph.get(dg.AssetKey(name)).group_name for name in names.split()} == {group}
+    assert {"studies", "monitor", "io_manager"} <= set(definitions.resources)
+
+
 def test_scenarios_come_and_go_with_their_files(site):
     write_study(site.studies / "north")
     site.sense()

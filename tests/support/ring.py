@@ -27,3 +27,19 @@ def ring_study(folder, settings=SINGLE, **tables):
         (folder / f"{name}.csv").write_text(text)
     (folder / "study.toml").write_text('feeder = "."\n' + settings)
     return folder / "study.toml"
+
+
+FORMAT_2 = FORMAT_1.with_name("format_2")  # a stored result of `battery_study`
+
+
+def battery_study(folder):
+    """The ring over three hours, with every part of the bill."""
+    settings = (
+        f'{SINGLE}objective = "energy"\n[costs]\npeak_per_kw = 0.3\n'
+        f"[limits]\nvmin_pu = 0.99\n[penalties]\nvoltage = 50\n{CURVES}"
+    )
+    curves = (
+        "period,hours,load,price_per_kwh\n00:00,1,0.4,0.03\n01:00,1,1.2,0.2\n02:00,1,0.6,0.05\n"
+    )
+    storage = "storage,bus,max_kw,capacity_kwh,max_kva,cost_per_kwh\nB,c,200,400,250,0.01\n"
+    return ring_study(folder, settings, curves=curves, storage=storage)
