@@ -38,7 +38,7 @@ test-lowest:  ## The tests, on exactly the lowest versions that pyproject.toml a
 bench: dev  ## CASES=folder adds the benchmarks on third-party studies; ONLY=name picks some
 	$(BIN)/python -m benchmarks $(if $(CASES),--cases "$(CASES)") $(ONLY)
 
-papers: dev  ## Regenerate docs/papers.md
+papers: dev  ## Regenerate benchmarks/papers/README.md
 	$(BIN)/python -m benchmarks.papers
 
 constraints:  ## Pin the newest versions that pyproject.toml allows; needs uv

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.evaluation.solution import Solution, conclude
 from opt_models.heuristics.schedule.refine import refine
 from opt_models.heuristics.search.strategy import starting_plan, window_trees
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
-from opt_models.solve import Options, Solution, conclude, solve_three_phases, warm_up
+from opt_models.solve import Options, solve_three_phases, warm_up
 
 
 def operate(

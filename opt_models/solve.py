@@ -7,20 +7,17 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from opt_models import bounds
-from opt_models.evaluation import Evaluation
-from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
+from opt_models.evaluation.incumbent import Incumbent
 from opt_models.evaluation.ratings import with_baseline_overloads
+from opt_models.evaluation.solution import Solution, conclude
 from opt_models.heuristics.runners_up import offer_runners_up
 from opt_models.heuristics.search.strategy import search, starting_plan
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock, Progress
 from opt_models.warming import warm_up
-
-Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
 
 _SEARCH_KEEPS = 6  # plans, at least, to seed the bound and to refine
 
@@ -34,23 +31,6 @@ class Options:
     solver: str | None = None
     alternatives: int = 5
     relaxed_candidates: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """With no plan within limits, `plan` and `evaluation` are those of the nearest attempt.
-
-    `alternatives` are the best distinct plans within limits, beginning with `plan` itself.
-    """
-
-    status: Status
-    plan: Plan
-    evaluation: Evaluation
-    lower_bound: float | None
-    gap: float | None
-    alternatives: tuple[CheckedPlan, ...]
-    seconds: float
-    timed_out: bool
 
 
 def solve(
@@ -137,23 +117,3 @@ def _find_among_fewer_sites(incumbent: Incumbent, options: Options) -> None:
     _find(narrow, options)
     for entry in narrow.entries:
         incumbent.enter(entry.plan)
-
-
-def conclude(incumbent: Incumbent) -> Solution:
-    assert incumbent.evaluation is not None
-    bound, gap = None, None
-    status: Status = "infeasible" if incumbent.settled else "no_solution"
-    if incumbent.best is not None:
-        status = "optimal" if incumbent.settled else "feasible"
-        if math.isfinite(least := min(incumbent.lower_bound, incumbent.cost)):
-            bound, gap = least, (incumbent.cost - least) / max(abs(incumbent.cost), 1e-12)
-    return Solution(
-        status,
-        incumbent.entries[0].plan,
-        incumbent.evaluation,
-        bound,
-        gap,
-        tuple(entry for entry in incumbent.entries if entry.feasible),
-        incumbent.clock.elapsed_s,
-        incumbent.clock.expired and not incumbent.settled,
-    )

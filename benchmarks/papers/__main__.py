@@ -1,4 +1,4 @@
-"""`python -m benchmarks.papers` regenerates docs/papers.md."""
+"""`python -m benchmarks.papers` regenerates README.md in this folder."""
 
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from benchmarks.papers.printed import read_papers
 from benchmarks.papers.replay import CASES
 from feederplan.api import solver_options
 from feederplan.building.horizon import Horizon
-from opt_models.solve import Solution, solve
+from opt_models.evaluation.solution import Solution
+from opt_models.solve import solve
 
-_PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
+_PAGE = Path(__file__).parent / "README.md"
 
 
 @click.command()

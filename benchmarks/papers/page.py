@@ -1,4 +1,4 @@
-"""The text of docs/papers.md."""
+"""The text of README.md in this folder."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ from benchmarks.papers.printed import Conversion, Paper, Row
 from benchmarks.papers.replay import FIGURES, check_printed_plan, figure, setting, write_plan
 from data_contracts.load_models import PRESETS, exponents_to_zip
 from feederplan.building.horizon import Horizon
-from opt_models.solve import Solution
+from opt_models.evaluation.solution import Solution
 
 Solver = Callable[[Horizon, str], Solution]
 

@@ -19,9 +19,9 @@ from feederplan.storage import Location
 from opt_models import evaluation as ac
 from opt_models.arrays import Ints
 from opt_models.evaluation.ratings import with_baseline_overloads
+from opt_models.evaluation.solution import Solution, Status
 from opt_models.operate import operate
 from opt_models.problem.plan import Plan, followed, idle_plan
-from opt_models.solve import Solution, Status
 
 _DECISIONS = ("periods", "switches", "investments", "banks", "taps", "dispatch", "storage")
 PLAN_TABLES = (*_DECISIONS, "kpis", "operations")

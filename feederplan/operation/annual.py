@@ -32,9 +32,10 @@ from feederplan.results.provenance import digest_of, digest_of_parts, input_part
 from feederplan.results.result import Result, check_out_folder
 from feederplan.results.tabulation import tabulate
 from opt_models.arrays import Floats, Ints
+from opt_models.evaluation.solution import Solution
 from opt_models.problem import Problem
 from opt_models.problem.reduction import reduce_periods
-from opt_models.solve import Options, Solution, solve
+from opt_models.solve import Options, solve
 
 _MOST_ROUNDS = 4
 

@@ -10,10 +10,11 @@ import numpy as np
 from feederplan.building.horizon import set_state
 from opt_models.arrays import Ints
 from opt_models.evaluation import evaluate
+from opt_models.evaluation.solution import Solution
 from opt_models.operate import operate
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
-from opt_models.solve import Options, Solution, solve
+from opt_models.solve import Options, solve
 
 
 def solve_ahead(

@@ -12,12 +12,13 @@ import numpy as np
 from opt_models.arrays import Ints
 from opt_models.devices.storage import NO_STORAGE
 from opt_models.evaluation import evaluate
+from opt_models.evaluation.solution import Solution, Status
 from opt_models.heuristics.dispatch import FIRST, optimise_dispatch
 from opt_models.operate import operate
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, in_sequence
 from opt_models.runtime.clock import Clock
-from opt_models.solve import Options, Solution, Status
+from opt_models.solve import Options
 
 _DAYS_AT_ONCE = 7
 

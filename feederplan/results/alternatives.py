@@ -10,8 +10,8 @@ from feederplan.building.horizon import Horizon
 from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan
 from opt_models.evaluation.moves import find_moves
+from opt_models.evaluation.solution import Solution
 from opt_models.problem.plan import Plan
-from opt_models.solve import Solution
 
 
 def alternatives_table(horizon: Horizon, solution: Solution) -> pl.DataFrame:

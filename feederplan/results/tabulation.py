@@ -28,8 +28,9 @@ from feederplan.results.switching import switching_order_table
 from feederplan.results.violations import violations_table
 from opt_models.evaluation import Evaluation, evaluate
 from opt_models.evaluation.ratings import with_baseline_overloads
+from opt_models.evaluation.solution import Solution
 from opt_models.problem.plan import Plan, bank_layout, baseline
-from opt_models.solve import Options, Solution
+from opt_models.solve import Options
 
 _SUMMARY_FIGURES = (
     *("format_version", "status", "objective", "total_cost", *COST_PARTS, "energy_loss_kwh"),
@@ -86,6 +87,7 @@ def tabulate(
         "study": str(horizon.study.path.resolve()),
         "solver": {name: known(value) for name, value in asdict(options).items()},
         "warnings": [str(warning) for warning in horizon.study.warnings]
+        + list(solution.failures)
         + overload_warnings(given, problem)
         + engine_warnings(problem, plan, after),
     }

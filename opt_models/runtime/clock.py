@@ -1,4 +1,4 @@
-"""The wall clock of one solve, which also carries its progress out and a stop request in."""
+"""The wall clock of one solve, which also carries its news out and a stop request in."""
 
 import threading
 import time
@@ -27,6 +27,7 @@ class Clock:
     ) -> None:
         self.limit_s = limit_s
         self.stop = stop or threading.Event()
+        self.failures: list[str] = []  # of solvers, which must not pass for a weak bound
         self._listener = listener
         self._start = time.monotonic()
 

@@ -12,6 +12,7 @@ import feederplan
 from data_contracts.results import COST_PARTS, SCHEMAS
 from feederplan.results.violations import _SENTENCES, explain
 from opt_models.evaluation.limits import KINDS
+from opt_models.runtime.isolated import ChildDiedError
 from pipelines.starters import examples_folder
 from tests.support.ring import (
     CURVES,
@@ -148,6 +149,17 @@ def test_a_collapsed_network_has_null_figures(tmp_path):
     assert result.summary["baseline_cost"] is None
     assert "no solution" in explain(result)[0]
     assert result.write(tmp_path / "out")
+
+
+def test_a_solver_that_dies_is_named_among_the_warnings(tmp_path, monkeypatch):
+    def die(*_):
+        raise ChildDiedError("the solver's process ended with status -9")
+
+    monkeypatch.setattr("opt_models.runtime.isolated.stream", die)
+    generators = "generator,bus,p_kw,dispatchable\nG,c,300,true\n"
+    result = feederplan.solve(ring_study(tmp_path, generators=generators))
+    assert result.status == "feasible"
+    assert "branch and cut failed" in result.summary["warnings"][-1]
 
 
 def test_every_kind_of_violation_has_a_sentence():

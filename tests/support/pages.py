@@ -7,7 +7,7 @@ from textwrap import dedent
 ROOT = Path(__file__).parents[2]
 PAGES = [
     page.relative_to(ROOT).as_posix()
-    for pattern in ("README.md", "docs/*.md", "examples/**/README.md")
+    for pattern in ("README.md", "docs/*.md", "examples/**/README.md", "benchmarks/**/README.md")
     for page in sorted(ROOT.glob(pattern))
 ]
 

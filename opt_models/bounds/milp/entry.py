@@ -1,6 +1,5 @@
 """The parent's side. Pyomo and HiGHS are only ever loaded in a child that the clock can kill."""
 
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
@@ -51,6 +50,7 @@ class _UntilOvertaken(Clock):
     def __init__(self, incumbent: Incumbent, rival: Future[None] | None) -> None:
         super().__init__(incumbent.clock.remaining_s, stop=incumbent.clock.stop)
         self._incumbent, self._rival, self.own_bound = incumbent, rival, -np.inf
+        self.failures = incumbent.clock.failures
 
     @property
     def expired(self) -> bool:
@@ -103,4 +103,4 @@ def _stream(job: str, arguments: tuple[Any, ...], clock: Clock) -> Iterator[Any]
     try:
         yield from isolated.stream(job, arguments, clock)
     except isolated.ChildDiedError as error:
-        warnings.warn(f"The relaxation stopped early: {error}.", RuntimeWarning, stacklevel=2)
+        clock.failures.append(f"branch and cut failed, so the gap may be wide: {error}")

@@ -1,7 +1,6 @@
 """What a method asks of the child process that holds Pyomo and the solver."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -44,4 +43,4 @@ def ask(request: Request, arguments: tuple[Any, ...], clock: Clock) -> Iterator[
                 raise message
             yield message
     except isolated.ChildDiedError as error:
-        warnings.warn(f"{request.method} stopped early: {error}.", RuntimeWarning, stacklevel=2)
+        clock.failures.append(f"{request.method} stopped early: {error}")

@@ -1,5 +1,6 @@
 """The model as users meet it: by their ids, in a file, and under rules of their own."""
 
+import locale
 import re
 
 import pyomo.environ as pyo
@@ -25,6 +26,7 @@ RADIAL_33 = CASES / "radial-33" / "study.toml"
 def optimum_in(file):
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()
+    locale.setlocale(locale.LC_NUMERIC, "C")  # PySCIPOpt cannot put C.UTF-8 back after reading
     scip.readProblem(str(file))
     scip.setParam("limits/gap", 1e-4)
     scip.optimize()
