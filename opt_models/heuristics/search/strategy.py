@@ -105,7 +105,8 @@ def _schedule(incumbent: Incumbent, plans: Sequence[Plan], start: Plan) -> None:
 
 
 def _anneal_once(incumbent: Incumbent, start: Plan) -> list[Plan]:
-    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
+    """Only to seed the schedule, which prices every period itself."""
+    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS, matched=False)
     annealer = reduced.annealer(start, seed=0)
     annealer.cool(tuning.MOVES_A_DECISION, tuning.HOT, _budget(incumbent) / 2, incumbent.clock)
     return reduced.plans(annealer.found())
