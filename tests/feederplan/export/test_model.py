@@ -1,6 +1,5 @@
 """The model as users meet it: by their ids, in a file, and under rules of their own."""
 
-import locale
 import re
 
 import pyomo.environ as pyo
@@ -19,15 +18,13 @@ from pipelines.cli.model import model as model_command
 from tests.support import hostile
 from tests.support.cases import BEST, PATIENT_S
 from tests.support.ring import CURVES, LEVELS, SINGLE, TABLES, ring_study
+from tests.support.scip import read_in_scip
 
 RADIAL_33 = CASES / "radial-33" / "study.toml"
 
 
 def optimum_in(file):
-    scip = pytest.importorskip("pyscipopt").Model()
-    scip.hideOutput()
-    locale.setlocale(locale.LC_NUMERIC, "C")  # PySCIPOpt cannot put C.UTF-8 back after reading
-    scip.readProblem(str(file))
+    scip = read_in_scip(file)
     scip.setParam("limits/gap", 1e-4)
     scip.optimize()
     return scip.getObjVal()

@@ -17,6 +17,7 @@ from opt_models.problem.plan import baseline
 from opt_models.runtime.clock import Clock
 from tests.support.kinds import BILL, CONTINUOUS_BILL, DISPATCH, EDGES, OPERATING, RULED, SITING
 from tests.support.networks import random_problem
+from tests.support.scip import read_in_scip
 from tests.support.solvable import solvable
 
 pyscipopt = pytest.importorskip("pyscipopt")
@@ -85,9 +86,7 @@ def test_the_bounds_chains_agree_with_the_plain_network(name, tmp_path):
     chains = Proof(incumbent).relax(whole_domain(problem)).model
     chains.pyomo.write(str(file := tmp_path / "chains.lp"))
     file.write_text(file.read_text().replace("^ 2", "^2"))
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.readProblem(str(file))
+    scip = read_in_scip(file)
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(cost, rel=CLOSE)
 
