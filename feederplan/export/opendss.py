@@ -10,6 +10,7 @@ from data_contracts.errors import refusal
 from feederplan.analysis.replay import PLAN_TABLES, horizon_of, read_plan
 from feederplan.api import StudyLike, as_study
 from feederplan.building.three_phase.controls import WITHOUT_CONTROLS, EngineControls
+from feederplan.export.destination import refuse_existing
 from feederplan.results.result import Result, read_result
 from feederplan.results.violations import period_label
 from feederplan.storage import Location
@@ -54,8 +55,7 @@ def export_script(
         raise refusal(name, "a .dss script is only for a study whose feeder is an OpenDSS model")
     if out.is_dir() or out.resolve() in study.files:
         raise refusal(out, "the output must be a file, and none that the study reads")
-    if out.exists() and not overwrite:
-        raise refusal(out, "it exists already. Choose another name, or replace it with --overwrite")
+    refuse_existing(out, overwrite)
     horizon = horizon_of(study, saved)
     if horizon.problem.periods != count:
         cause = f"the plan has {count} periods, and its study has {horizon.problem.periods}"

@@ -13,6 +13,7 @@ from data_contracts.importers.pandapower.applying_power import OperatingPoint
 from data_contracts.importers.pandapower.document import Document
 from data_contracts.study import Study, load_study
 from feederplan.api import StudyLike
+from feederplan.export.destination import refuse_existing
 from feederplan.results.result import Result, read_result
 from feederplan.storage import Location
 from feederplan.storage.single_file import write_whole
@@ -55,8 +56,7 @@ def export_plan(
     document = Document(network)
     if out.is_dir() or (out.exists() and out.samefile(network)):
         raise refusal(out, "the output must be a file, and not the network itself")
-    if out.exists() and not overwrite:
-        raise refusal(out, "it exists already. Choose another name, or replace it with --overwrite")
+    refuse_existing(out, overwrite)
     result = plan if isinstance(plan, Result) else read_result(plan, (*_TABLES, "investments"))
     at = _one_period(result, period, "the plan" if plan is result else str(plan))
     point = _operating_point(_study_of(result, study), at)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,10 +14,11 @@ from opt_models.devices.base import (
     changes,
     count_operations,
     held,
+    operation_features,
     operation_limit,
     weighted,
 )
-from opt_models.features import Feature, present
+from opt_models.features import Feature
 
 if TYPE_CHECKING:
     from opt_models.formulations.model import Model
@@ -48,13 +48,8 @@ class Banks(Device):
         sold = problem.siting.types if problem.siting else ()
         if not (self.switchable.any() or any(kind.switchable for kind in sold)):
             return frozenset()
-        return present(
-            {
-                Feature.BANK_STEPS: True,
-                Feature.OPERATION_COSTS: problem.operations.bank_cost,
-                Feature.OPERATION_LIMITS: isfinite(problem.operations.max_bank),
-            }
-        )
+        operations = problem.operations
+        return operation_features(operations.bank_cost, operations.max_bank) | {Feature.BANK_STEPS}
 
     def idle(self, problem: "Problem") -> dict[str, np.ndarray]:
         return {"steps_on": held(self.steps_on, problem.periods)}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.features import Feature
+from opt_models.features import Feature, present
 
 if TYPE_CHECKING:
     from opt_models.formulations.model import Model
@@ -107,6 +107,11 @@ def held(state: np.ndarray, periods: int) -> np.ndarray:
 def changes(before: np.ndarray, states: np.ndarray) -> Flags:
     """True where an element is operated, at the start of a period."""
     return states != np.column_stack([before, states[:, :-1]])
+
+
+def operation_features(cost: float, most: float) -> frozenset[Feature]:
+    """Those of a device whose operations have this cost and this limit."""
+    return present({Feature.OPERATION_COSTS: cost, Feature.OPERATION_LIMITS: np.isfinite(most)})
 
 
 def operation_limit(kind: str, made: np.ndarray, most: float) -> Iterator[Limit]:

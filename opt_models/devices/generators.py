@@ -40,11 +40,6 @@ class Generators(Device):
     def __len__(self) -> int:
         return len(self.bus)
 
-    @property
-    def max_q_per_p(self) -> Floats:
-        """The wider of the two sides."""
-        return np.maximum(self.lagging_q_per_p, self.leading_q_per_p)
-
     def q_range(self, p_kw: Floats) -> tuple[Floats, Floats]:
         """The least and most kvar of dispatchable units at these outputs, their rating aside."""
         low = np.maximum(self.q_min_kvar[:, None], -p_kw * self.leading_q_per_p[:, None])

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opt_models.arrays import Flags
-from opt_models.devices.base import Device, Limit, changes, held, operation_limit, positive_part
+from opt_models.devices.base import (
+    Device,
+    Limit,
+    changes,
+    held,
+    operation_features,
+    operation_limit,
+    positive_part,
+)
 from opt_models.features import Feature, present
 
 if TYPE_CHECKING:
@@ -23,14 +31,9 @@ class Switches(Device):
     def features(self, problem: "Problem") -> frozenset[Feature]:
         if not problem.free.any():
             return frozenset()
-        return present(
-            {
-                Feature.SWITCHING: True,
-                Feature.TREE_BY_PERIOD: problem.switches_tree,
-                Feature.OPERATION_COSTS: problem.operations.switch_cost,
-                Feature.OPERATION_LIMITS: isfinite(problem.operations.max_switch),
-            }
-        )
+        own = present({Feature.SWITCHING: True, Feature.TREE_BY_PERIOD: problem.switches_tree})
+        operations = problem.operations
+        return own | operation_features(operations.switch_cost, operations.max_switch)
 
     def idle(self, problem: "Problem") -> dict[str, np.ndarray]:
         return {"closed": held(problem.network.branches.closed, problem.periods)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,10 +14,11 @@ from opt_models.devices.base import (
     changes,
     count_operations,
     held,
+    operation_features,
     operation_limit,
     weighted,
 )
-from opt_models.features import Feature, present
+from opt_models.features import Feature
 
 if TYPE_CHECKING:
     from opt_models.formulations.model import Model
@@ -52,13 +52,8 @@ class Taps(Device):
     def features(self, problem: "Problem") -> frozenset[Feature]:
         if not len(self):
             return frozenset()
-        return present(
-            {
-                Feature.TAPS: True,
-                Feature.OPERATION_COSTS: problem.operations.tap_cost,
-                Feature.OPERATION_LIMITS: isfinite(problem.operations.max_tap),
-            }
-        )
+        operations = problem.operations
+        return operation_features(operations.tap_cost, operations.max_tap) | {Feature.TAPS}
 
     def idle(self, problem: "Problem") -> dict[str, np.ndarray]:
         return {"tap": held(self.position, problem.periods)}
