@@ -3,7 +3,6 @@ VENV ?= .venv
 PINS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(PINS)
-COMPILE := $(BIN)/python -c "from opt_models.warming import warm_up; warm_up()"
 
 .PHONY: run install dev lint test test-docs test-cluster test-lowest bench papers constraints
 
@@ -51,10 +50,10 @@ $(BIN)/python:
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
-	$(COMPILE)
+	$(BIN)/feederplan warm
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e ".[dev]"
-	$(COMPILE)
+	$(BIN)/feederplan warm
 	touch $(VENV)/installed $@

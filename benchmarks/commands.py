@@ -1,5 +1,6 @@
 """What a user waits for first, each beside what it cannot avoid."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -10,28 +11,34 @@ from benchmarks.measuring import best_of
 from benchmarks.setting import Row, Setting
 
 _STUDY = Path(__file__).parent / "papers" / "cases" / "radial-33" / "study.toml"
+_ROOT = Path(__file__).parents[1]
+_PACKAGES = "data_contracts", "opt_models", "feederplan", "assets", "pipelines"
 _TO_CHECK = "import polars, pandera.polars"
 _TO_RUN = f"{_TO_CHECK}, dagster, numba"
-_REPEATS = 3
+_TURNS = 3
 
 
 def rows(setting: Setting) -> Iterator[Row]:
     """On `radial-33`. The first run compiles into an empty cache, which the later ones use."""
-    cache = {"NUMBA_CACHE_DIR": str(setting.scratch / "first-run-cache")}
+    env = os.environ | {"NUMBA_CACHE_DIR": str(setting.scratch / "first-run-cache")}
+    for package in _PACKAGES:  # as an installer does, and has done for the libraries
+        compileall.compile_dir(_ROOT / package, quiet=1)
     command = "-m", "pipelines.cli"
     run = *command, "run", _STUDY, "--out", setting.scratch / "radial-33"
 
-    def seconds(*arguments: object, repeats: int = _REPEATS) -> float:
+    def seconds(*arguments: object) -> float:
         words = [sys.executable, *map(str, arguments)]
-        options = {"env": os.environ | cache, "check": True, "capture_output": True}
-        return best_of(repeats, lambda: subprocess.run(words, **options))[0]
+        return best_of(1, lambda: subprocess.run(words, env=env, check=True, capture_output=True))[
+            0
+        ]
 
-    first = seconds(*run, repeats=1)
-    seconds(*command, "warm", repeats=1)  # so that nothing is still compiling beside the others
-    later, check = seconds(*run), seconds(*command, "check", _STUDY)
+    first = seconds(*run)
+    timed = run, (*command, "check", _STUDY), ("-c", _TO_RUN), ("-c", _TO_CHECK)
+    turns = [[seconds(*each) for each in timed] for _ in range(_TURNS)]  # slow spells fall on all
+    later, check, to_run, to_check = map(min, zip(*turns, strict=True))
     for name, ours, against, theirs, target in (
-        ("`check`", check, f"`{_TO_CHECK}`", seconds("-c", _TO_CHECK), 1.5),
-        ("`run`", later, f"`{_TO_RUN}`", seconds("-c", _TO_RUN), 1.75),
+        ("`check`", check, f"`{_TO_CHECK}`", to_check, 1.5),
+        ("`run`", later, f"`{_TO_RUN}`", to_run, 1.75),
         ("the first `run`, with nothing compiled", first, "a later `run`", later, 3),
     ):
         yield {

@@ -43,10 +43,15 @@ def solve(
         from feederplan.export.model import with_rules  # Pyomo is slow to import
 
         horizon = with_rules(horizon, constraints)
-    if horizon.problem.circuit is None:
-        solver.warm_up()
-    with stop_on_interrupt() as stop:
-        result = solve_horizon(horizon, options, on_progress, stop)
+    begun = threading.Event()  # until then, as while compiling, Ctrl-C has no plan to keep
+
+    def listen(progress: Progress) -> None:
+        begun.set()
+        if on_progress:
+            on_progress(progress)
+
+    with stop_on_interrupt(begun.is_set) as stop:
+        result = solve_horizon(horizon, options, listen, stop)
     return mark_interrupted(result, stop)
 
 

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.evaluation.solution import Solution, conclude
-from opt_models.heuristics.schedule.refine import refine
-from opt_models.heuristics.search.strategy import starting_plan, window_trees
+from opt_models.heuristics.descent import descend
+from opt_models.heuristics.search.strategy import schedule, starting_plan
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
-from opt_models.solve import Options, solve_three_phases, warm_up
+from opt_models.solve import Options
+from opt_models.warming import ANNEALING, warming
 
 
 def operate(
@@ -26,13 +28,14 @@ def operate(
     start, first = starting_plan(problem), plan.take(np.zeros(problem.periods, np.int64))
     steps_on = np.concatenate([start.steps_on, first.steps_on[len(problem.banks) :]])
     start = replace(start, closed=first.closed, steps_on=steps_on, new_banks=plan.new_banks)
+    kernels = [ANNEALING] if problem.topology == "per_period" and not problem.circuit else []
+    with warming(problem, *kernels):
+        pass
+    clock = Clock(options.time_limit_s, stop=stop)
+    incumbent = Incumbent(with_baseline_overloads(problem), options.gap, clock, keep=1)
     if problem.circuit:
-        return solve_three_phases(problem, start, replace(options, alternatives=0), None, stop)
-    warm_up()
-    incumbent = Incumbent(problem, options.gap, Clock(options.time_limit_s, stop=stop), keep=1)
-    incumbent.enter(start)
-    trees = []
-    if problem.topology == "per_period":
-        trees = [starting_plan(problem).closed[:, 0], *window_trees(incumbent, start)]
-    refine(incumbent, start, trees)
+        descend(incumbent, start)
+    else:
+        incumbent.enter(start)
+        schedule(incumbent, [start])
     return conclude(incumbent)

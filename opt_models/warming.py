@@ -1,57 +1,134 @@
-"""Compiles the kernels, or loads them from the cache, so that no solve's clock pays for it."""
+"""Compiles the kernels that a solve will need, or loads them, so that its clock pays for neither.
 
-import os
-import subprocess
-import sys
-from contextlib import nullcontext
+Each large kernel that is not cached is compiled by a process of its own, on a ring of three buses.
+This module imports no solver, so that a command can set that going before its own imports.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
+from math import inf
+from threading import Thread
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from opt_models.bounds import enumeration
-from opt_models.evaluation.incumbent import Incumbent
-from opt_models.heuristics.search.annealer import Annealer
-from opt_models.heuristics.search.strategy import search, starting_plan
-from opt_models.problem.ring import ring
+from opt_models.runtime import isolated, kernel_cache
 from opt_models.runtime.clock import Clock
-from opt_models.runtime.jit import is_cold
+from opt_models.runtime.threads import thread_count
+
+if TYPE_CHECKING:
+    from opt_models.problem import Problem
+
+BALANCED_FLOW = "opt_models.powerflow.batch:solve_points"
+THREE_PHASE_FLOW = "opt_models.powerflow.three_phase.kernel:solve_points"
+ANNEALING = "opt_models.heuristics.search.metropolis:run_plateau"
+ENUMERATION = "opt_models.bounds.enumeration.screen:screen"
 
 
-@cache
-def warm_up() -> None:
-    """Solve a ring of three buses, which calls every kernel that all studies need."""
-    incumbent = Incumbent(ring(), 0.0, Clock(np.inf))
-    with _annealer_compiling() if is_cold() else nullcontext():
-        enumeration.prove(incumbent)
-        enumeration.prove(
-            Incumbent(replace(incumbent.problem, topology="single"), 0.0, incumbent.clock)
-        )
-    search(incumbent)
-
-
-def _annealer_compiling() -> "subprocess.Popen[bytes]":
-    """Half of the work goes to another core. If that fails, this process does it later."""
-    path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"import {__name__} as m; m._compile_annealer()"],
-        env={**os.environ, "PYTHONPATH": path},
-        stderr=subprocess.DEVNULL,
-    )
-
-
-def _compile_annealer() -> None:
-    problem = ring()
-    Annealer(problem, starting_plan(problem), np.zeros(3), 0.0, seed=0, keep=1)
+@contextmanager
+def warming(problem: "Problem", *kernels: str) -> Iterator[None]:
+    """The problem's power flow and the schedule are ready in the block, and `kernels` after it."""
+    for kernel in kernels if problem.circuit else (BALANCED_FLOW, *kernels):
+        _compile_aside(kernel)
+    _warm_schedule()
+    if problem.circuit:
+        _factorise(problem)
+    else:
+        _load(BALANCED_FLOW)
+    yield
+    for kernel in kernels:
+        _load(kernel)
 
 
 def warm_all() -> None:
     """Every kernel, also those that few studies need: for an image that should never compile."""
     from opt_models.bounds import lagrangian, siting
-    from opt_models.heuristics import descent
-    from opt_models.powerflow.three_phase.warming import ring_circuit
+    from opt_models.problem.ring import ring
 
-    warm_up()
-    siting.warm_up()
-    lagrangian.warm_up()
-    descent.warm_up(replace(ring(), circuit=ring_circuit()))
+    with warming(ring(), ANNEALING, ENUMERATION, THREE_PHASE_FLOW):
+        siting.warm_up()
+        lagrangian.warm_up()
+
+
+def begin_if_cold() -> None:
+    """With no power flow compiled yet, start on the one that most studies need. Do not wait."""
+    if not kernel_cache.is_cached(THREE_PHASE_FLOW):
+        _compile_aside(BALANCED_FLOW)
+
+
+@cache
+def _compile_aside(kernel: str) -> Thread | None:
+    """If that fails, `_load` compiles it in this process."""
+    if thread_count() > 1 and not kernel_cache.is_cached(kernel):
+        kernel_cache.missed.set()
+        with suppress(OSError):
+            return isolated.run_aside(f"{__name__}:_compile", (kernel,))
+    return None
+
+
+def _compile(_: isolated.Send, kernel: str) -> None:
+    gc.disable()  # compiling makes many objects, and this process ends with it
+    _FIRST_CALLS[kernel]()
+
+
+@cache
+def _load(kernel: str) -> None:
+    compiling = _compile_aside(kernel)
+    while compiling and compiling.is_alive():
+        compiling.join(0.1)  # on Windows, Ctrl-C does not break a wait
+    _FIRST_CALLS[kernel]()
+
+
+@cache
+def _warm_schedule() -> None:
+    import numpy as np
+
+    from opt_models.heuristics.schedule.block import tree_axis
+    from opt_models.heuristics.schedule.sequence import cheapest_sequence
+    from opt_models.problem.ring import ring
+    from opt_models.topology.trees import nearest_tree
+
+    axis = tree_axis(ring(), nearest_tree(ring())[None])
+    cheapest_sequence(np.zeros((2, 1)), [axis], Clock(inf))
+
+
+def _factorise(problem: "Problem") -> None:
+    import numpy as np
+
+    from opt_models.powerflow.solver import power_flow
+    from opt_models.problem.plan import idle_plan
+
+    first = problem.take(np.zeros(1, np.int64))
+    power_flow(first, idle_plan(first))
+
+
+def _solve_ring(three_phases: bool = False) -> None:
+    from opt_models.powerflow.three_phase.warming import ring_circuit
+    from opt_models.problem.ring import ring
+
+    _factorise(replace(ring(), circuit=ring_circuit() if three_phases else None))
+
+
+def _anneal_ring() -> None:
+    import numpy as np
+
+    from opt_models.heuristics.search.annealer import Annealer
+    from opt_models.problem.plan import baseline
+    from opt_models.problem.ring import ring
+
+    Annealer(ring(), baseline(ring()), np.zeros(3), 0.0, seed=0, keep=1)
+
+
+def _screen_ring() -> None:
+    from opt_models.bounds import enumeration
+
+    enumeration.warm_up()
+
+
+_FIRST_CALLS: dict[str, Callable[[], None]] = {
+    BALANCED_FLOW: _solve_ring,
+    THREE_PHASE_FLOW: lambda: _solve_ring(three_phases=True),
+    ANNEALING: _anneal_ring,
+    ENUMERATION: _screen_ring,
+}

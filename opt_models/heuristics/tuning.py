@@ -22,7 +22,7 @@ WINDOWS = 5  # groups of like periods that get a tree of their own
 # Annealing: the cooling. Temperatures are shares of the running cost for each decision.
 MOVES_A_DECISION = 150  # in the first round
 SLOWEST = 8  # times that, in later rounds
-STAGES = 24
+PLATEAUS = 24
 RESTART = 2.0  # forgets its start, and may fall into a narrow basin that slow cooling passes over
 HOT = 0.15  # keeps the rough shape of the tree
 WARM = 0.02  # polishes the best state so far

@@ -7,10 +7,10 @@ from opt_models.powerflow.grid import (
     CHORDS,
     MARK,
     NONE,
-    Demand,
     Grid,
     Lanes,
     Layout,
+    LoadTerms,
     Points,
 )
 from opt_models.powerflow.layout import add_feeder, clear, clear_lists, invert_loops
@@ -19,7 +19,7 @@ from opt_models.powerflow.measure import (
     LOSS,
     P_FROM,
     Q_FROM,
-    Limits,
+    FlowLimits,
     add_own_demand,
     add_source_excess,
     add_totals,
@@ -30,7 +30,7 @@ from opt_models.powerflow.readings import Readings, Totals
 from opt_models.powerflow.sweep import flat_start, sweep
 from opt_models.runtime.jit import lean_kernel, step
 from opt_models.runtime.simd import PACK, get, put
-from opt_models.tolerances import SWEEP_ITERATIONS, SWEEP_TOLERANCE_PU
+from opt_models.tolerances import SWEEP_ITERATIONS
 
 
 @lean_kernel
@@ -47,7 +47,7 @@ def most_chords(grid: Grid, layout: Layout, topologies: Flags) -> int:
 
 
 @lean_kernel
-def fill(grid: Grid, demand: Demand, points: Points, lanes: Lanes, at: int, width: int) -> None:
+def fill(grid: Grid, demand: LoadTerms, points: Points, lanes: Lanes, at: int, width: int) -> None:
     """Load the lanes with the net demand, ratios and source voltages of points from `at` on."""
     for term in range(1 if grid.steady else len(grid.exponent)):
         for bus in range(len(grid.source_of)):
@@ -91,32 +91,36 @@ def _add(total: Floats, weight: float, values: Floats, width: int) -> None:
 @lean_kernel
 def solve_points(
     grid: Grid,
-    demand: Demand,
+    demand: LoadTerms,
     points: Points,
     closed: Flags,
     starts: Ints,
     layout: Layout,
     lanes: Lanes,
-    limits: Limits,
+    limits: FlowLimits,
     base_a: Floats,
     tolerance: float,
     out: Readings,
+    totals: Totals,
 ) -> None:
-    """Solve the points from `starts[k]` up to `starts[k + 1]` with the branches `closed[k]`."""
-    for run in range(len(closed)):
+    """Read `out` for the points from `starts[k]` up to `starts[k + 1]`, under `closed[k]`.
+
+    If `totals` has rows, fill it instead, for every point under every row of `closed`. The two are
+    one kernel, so that the sweep is compiled once.
+    """
+    pricing = len(totals.excess) > 0
+    for run in range(len(starts) - 1):
         for at in range(starts[run], starts[run + 1], lanes.width):
             width = min(lanes.width, starts[run + 1] - at)
             fill(grid, demand, points, lanes, at, width)
-            chords = _solve(grid, layout, lanes, closed[run], width, tolerance, limits)
-            _read_buses(grid, layout, lanes, at, width, out)
-            for t in range(width):
-                out.solved[at + t] = not lanes.unsettled[t]
-                out.chords[at + t] = chords
-                out.total_loss_kw[at + t] = lanes.loss[t]
-                for source in range(len(grid.source_bus)):
-                    out.source_kw[source, at + t] = lanes.supply_p[source, t]
-                    out.source_kvar[source, at + t] = lanes.supply_q[source, t]
-            _read_branches(grid, layout, lanes, at, width, base_a, out)
+            for tree in range(run, len(closed) if pricing else run + 1):
+                chords = _solve(grid, layout, lanes, closed[tree], width, tolerance, limits)
+                if pricing:
+                    _read_totals(grid, lanes, limits, tree, at, width, totals)
+                else:
+                    _read_points(lanes, chords, at, width, out)
+                    _read_buses(grid, layout, lanes, at, width, out)
+                    _read_branches(grid, layout, lanes, at, width, base_a, out)
 
 
 @step
@@ -127,7 +131,7 @@ def _solve(
     closed: Flags,
     width: int,
     tolerance: float,
-    limits: Limits,
+    limits: FlowLimits,
 ) -> int:
     """Solve and total a feeder at a time, so that it stays in the cache. Counts the chords."""
     clear(layout)
@@ -140,7 +144,7 @@ def _solve(
         add_feeder(grid, layout, closed, head)
         invert_loops(grid, layout, lanes.ratio)
         flat_start(grid, layout, lanes, width)
-        if not sweep(grid, layout, lanes, width, tolerance, int(SWEEP_ITERATIONS)):
+        if not sweep(grid, layout, lanes, width, tolerance, SWEEP_ITERATIONS):
             for t in range(width):
                 lanes.unsettled[t] |= not lanes.change[t] < tolerance * tolerance
         add_totals(grid, layout, lanes, width, limits)
@@ -199,31 +203,30 @@ def _read_branches(
                 i_a[t], loss_kw[t] = math.sqrt(squared) * amperes, r * squared
 
 
-@lean_kernel
-def price_points(
-    grid: Grid,
-    demand: Demand,
-    points: Points,
-    trees: Flags,
-    layout: Layout,
-    lanes: Lanes,
-    limits: Limits,
-    out: Totals,
+@step
+def _read_points(lanes: Lanes, chords: int, at: int, width: int, out: Readings) -> None:
+    for t in range(width):
+        out.solved[at + t] = not lanes.unsettled[t]
+        out.chords[at + t] = chords
+        out.total_loss_kw[at + t] = lanes.loss[t]
+        for source in range(len(lanes.supply_p)):
+            out.source_kw[source, at + t] = lanes.supply_p[source, t]
+            out.source_kvar[source, at + t] = lanes.supply_q[source, t]
+
+
+@step
+def _read_totals(
+    grid: Grid, lanes: Lanes, limits: FlowLimits, tree: int, at: int, width: int, out: Totals
 ) -> None:
-    """The totals of every point under every tree. A point that does not solve has only excess."""
-    for at in range(0, len(points.period), lanes.width):
-        width = min(lanes.width, len(points.period) - at)
-        fill(grid, demand, points, lanes, at, width)
-        for tree in range(len(trees)):
-            _solve(grid, layout, lanes, trees[tree], width, SWEEP_TOLERANCE_PU, limits)
-            if limits.on_sources:
-                add_source_excess(lanes, width, limits)
-            for t in range(width):
-                failed, supply_kw = lanes.unsettled[t], 0.0
-                for source in range(len(grid.source_bus) if limits.on_sources else 0):
-                    supply_kw += lanes.supply_p[source, t]
-                place = tree, at + t
-                out.loss_kw[place] = 0.0 if failed else lanes.loss[t]
-                out.supply_kw[place] = 0.0 if failed else supply_kw
-                out.penalty[place] = 0.0 if failed else lanes.penalty[t]
-                out.excess[place] = 2.0 * len(grid.source_of) if failed else lanes.excess[t]
+    """A point that does not solve has only excess."""
+    if limits.on_sources:
+        add_source_excess(lanes, width, limits)
+    for t in range(width):
+        failed, supply_kw = lanes.unsettled[t], 0.0
+        for source in range(len(grid.source_bus) if limits.on_sources else 0):
+            supply_kw += lanes.supply_p[source, t]
+        place = tree, at + t
+        out.loss_kw[place] = 0.0 if failed else lanes.loss[t]
+        out.supply_kw[place] = 0.0 if failed else supply_kw
+        out.penalty[place] = 0.0 if failed else lanes.penalty[t]
+        out.excess[place] = 2.0 * len(grid.source_of) if failed else lanes.excess[t]

@@ -10,6 +10,7 @@ from opt_models.devices.base import Injection
 from opt_models.problem import Problem
 from opt_models.problem.network import OpenEnd
 from opt_models.runtime.simd import padded
+from opt_models.runtime.structs import struct
 
 NONE = -1
 ZIP_TERMS = 3  # the exponents 0, 1 and 2 always come first
@@ -18,6 +19,7 @@ _LINE = 8  # numbers in a cache line, which no pack should straddle
 BLOCK = 128  # lanes at once: long rows to write out, yet a feeder stays in the L2 cache
 
 
+@struct
 class Grid(NamedTuple):
     """The network. The branches at bus b are `incident[first[b]:first[b + 1]]`."""
 
@@ -39,6 +41,7 @@ class Grid(NamedTuple):
     steady: bool  # no load or bank depends on voltage
 
 
+@struct
 class Layout(NamedTuple):
     """A spanning tree of some feeders, in the first `counts[...]` places of each list."""
 
@@ -61,6 +64,7 @@ class Layout(NamedTuple):
 BUSES, MEMBERS, CHORDS, GEARED, MARK = range(5)
 
 
+@struct
 class Lanes(NamedTuple):
     """Many operating points of one topology side by side; the lane is the last, contiguous axis."""
 
@@ -85,7 +89,8 @@ class Lanes(NamedTuple):
     width: int  # lanes in use; the rows are padded beyond them
 
 
-class Demand(NamedTuple):
+@struct
+class LoadTerms(NamedTuple):
     """Loads as in `problem.Loads`, with `term` giving each exponent's place in `Grid.exponent`."""
 
     bus: Ints
@@ -100,6 +105,7 @@ class Demand(NamedTuple):
     bank_term: int
 
 
+@struct
 class Points(NamedTuple):
     """The operating points to solve, a column each."""
 
@@ -165,9 +171,9 @@ def make_grid(problem: Problem, new_banks: bool = True) -> Grid:
     )
 
 
-def make_demand(problem: Problem) -> Demand:
+def make_demand(problem: Problem) -> LoadTerms:
     loads, known = problem.loads, exponents(problem).tolist()
-    return Demand(
+    return LoadTerms(
         bus=_ints(loads.bus),
         p_kw=_floats(loads.p_kw),
         q_kvar=_floats(loads.q_kvar),

@@ -11,13 +11,15 @@ from opt_models.powerflow.grid import BUSES, MEMBERS, NONE, Grid, Lanes, Layout
 from opt_models.problem import Problem
 from opt_models.runtime.jit import step
 from opt_models.runtime.simd import PACK, get, larger, put, root
+from opt_models.runtime.structs import struct
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 
 P_FROM, Q_FROM, CURRENT_SQUARED, LOSS = range(4)  # rows of Lanes.spare after measure_branch
 _NEED_SUPPLY = (Feature.SOURCE_LIMITS, Feature.ENERGY_OBJECTIVE, Feature.PEAK_CHARGE)
 
 
-class Limits(NamedTuple):
+@struct
+class FlowLimits(NamedTuple):
     """The limits that depend on the power flow, with voltages and currents squared.
 
     Those with a finite price are soft. Each source's supply is totalled only if `on_sources`.
@@ -35,12 +37,12 @@ class Limits(NamedTuple):
     current_price: float
 
 
-def make_limits(problem: Problem, leeway: float = 1.0) -> Limits:
+def make_limits(problem: Problem, leeway: float = 1.0) -> FlowLimits:
     """The limits, the hard ones widened by `leeway` times the AC check's tolerances."""
     network, slack, slack_kva = problem.network, leeway * TOLERANCE, leeway * POWER_TOLERANCE_KVA
     prices = problem.penalties
     v_slack, i_slack = (slack * math.isinf(price) for price in (prices.voltage, prices.current))
-    return Limits(
+    return FlowLimits(
         u_min=np.maximum(network.buses.vmin_pu - v_slack, 0) ** 2,
         u_max=(network.buses.vmax_pu + v_slack) ** 2,
         i2_max=(network.max_i_pu * (1 + i_slack)) ** 2,
@@ -114,7 +116,7 @@ def add_own_demand(grid: Grid, lanes: Lanes, width: int) -> None:
 
 
 @step
-def add_totals(grid: Grid, layout: Layout, lanes: Lanes, width: int, limits: Limits) -> None:
+def add_totals(grid: Grid, layout: Layout, lanes: Lanes, width: int, limits: FlowLimits) -> None:
     """Add the laid-out feeders' losses, penalties and relative excess over hard limits."""
     loss, excess, penalty = lanes.loss, lanes.excess, lanes.penalty
     for k in range(layout.counts[MEMBERS]):
@@ -162,7 +164,7 @@ def add_totals(grid: Grid, layout: Layout, lanes: Lanes, width: int, limits: Lim
 
 
 @step
-def add_source_excess(lanes: Lanes, width: int, limits: Limits) -> None:
+def add_source_excess(lanes: Lanes, width: int, limits: FlowLimits) -> None:
     for source in range(len(lanes.supply_p)):
         for t in range(width):
             p, q = lanes.supply_p[source, t], lanes.supply_q[source, t]

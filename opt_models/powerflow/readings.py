@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.runtime.structs import struct
 
 
+@struct
 class Readings(NamedTuple):
     """A column a point. Those of branches may be left without rows."""
 
@@ -22,6 +24,7 @@ class Readings(NamedTuple):
     bank_kvar: Floats  # by row of `Plan.steps_on`
 
 
+@struct
 class Totals(NamedTuple):
     """By tree and point. Supply may be left at 0 if no price or limit depends on it."""
 

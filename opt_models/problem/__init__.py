@@ -147,6 +147,11 @@ class Problem:
         """Whether the tree may change within the horizon."""
         return self.topology == "per_period" and self.periods > 1
 
+    @property
+    def has_followers(self) -> bool:
+        """Whether some tap or bank follows its own control, and so moves with the plan."""
+        return bool(np.any(self.taps.follows) or np.any(self.banks.follows))
+
     @cached_property
     def loss_weight(self) -> Floats:
         """The cost of 1 kW, lost or drawn, throughout each period. It has the price's sign."""

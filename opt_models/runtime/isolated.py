@@ -61,6 +61,20 @@ def stream(job: str, arguments: tuple[Any, ...], clock: Clock) -> Iterator[Any]:
             child.kill()
 
 
+def run_aside(job: str, arguments: tuple[Any, ...]) -> threading.Thread:
+    """Start a job whose messages nobody wants, in a new child. The thread ends when that has."""
+    child = _start(job)
+    atexit.register(child.kill)
+
+    def see_through() -> None:
+        _converse(child, (job, arguments), queue.SimpleQueue())
+        child.kill()
+        _bury(child)
+
+    (thread := threading.Thread(target=see_through, daemon=True)).start()
+    return thread
+
+
 def _take(job: str) -> "subprocess.Popen[bytes]":
     with suppress(IndexError):
         while (child := _idle.pop()).poll() is not None:

@@ -8,7 +8,7 @@ import click
 
 from pipelines.cli.console import say
 from pipelines.cli.options import DAY, YEARS, solver_options, study_argument
-from pipelines.cli.start_up import load_solver_and_dagster
+from pipelines.cli.start_up import prepare_to_solve
 
 
 @click.command()
@@ -41,7 +41,7 @@ def backfill(
         raise click.BadParameter(f"{last:%Y-%m-%d} is before --from", param_hint="--to")
     if first.year not in YEARS or last.year not in YEARS:
         raise click.UsageError(f"--from and --to must lie in the years {YEARS[0]} to {YEARS[-1]}")
-    load_solver_and_dagster()
+    prepare_to_solve()
 
     from assets.plans import daily_assets
     from feederplan.results.steps import money

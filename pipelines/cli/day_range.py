@@ -17,8 +17,8 @@ from data_contracts.errors import InputError
 from feederplan.operation.calendar import DAY
 from feederplan.operation.outcome import Monitor, Outcome
 from feederplan.results.wording import counted
+from opt_models.runtime import kernel_cache
 from opt_models.runtime.interrupts import stop_on_interrupt
-from opt_models.runtime.jit import is_cold
 from pipelines.cli.console import BAD_INPUT, NO_PLAN, err, fail, plain, say, warn
 from pipelines.cli.runner import materialize_plans
 
@@ -38,7 +38,7 @@ class Tally:
         self.first: dict[str, Any] = {}
         self.with_plan = self.over_limits = 0
         self.refused = False
-        waiting = "Compiling the solver, once" if is_cold() else "Preparing"
+        waiting = "Compiling the solver, once" if kernel_cache.missed.is_set() else "Preparing"
         self._bar, self._days, self._task = bar, days, bar.add_task(waiting, total=days)
         self._warned: set[str] = set()
         self._logged_at = time.monotonic()

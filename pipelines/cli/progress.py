@@ -9,9 +9,9 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from opt_models.runtime import kernel_cache
 from opt_models.runtime.clock import Progress
 from opt_models.runtime.interrupts import stop_on_interrupt
-from opt_models.runtime.jit import is_cold
 from pipelines.cli.console import err
 
 _LOG_EVERY_S = 10
@@ -27,7 +27,6 @@ class Watch:
         self.keeps_best = keeps_best
         self.latest: Progress | None = None
         self._heard_at = 0.0
-        self._compiling = False
 
     def __call__(self, progress: Progress) -> None:
         self.latest, self._heard_at = progress, time.monotonic()
@@ -37,8 +36,8 @@ class Watch:
 
     def line(self) -> str:
         if (now := self.latest) is None:
-            self._compiling |= is_cold()  # the kernels for siting are only loaded on the way
-            return "Compiling the solver, once for this install" if self._compiling else _PREPARING
+            compiling = kernel_cache.missed.is_set()
+            return "Compiling the solver, once for this install" if compiling else _PREPARING
         parts = [f"{now.stage}, {now.elapsed_s + time.monotonic() - self._heard_at:.0f} s"]
         parts.append("no plan within limits yet" if now.cost is None else f"best {now.cost:,.2f}")
         if now.cost and now.lower_bound is not None:

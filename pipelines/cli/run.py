@@ -7,7 +7,7 @@ import click
 
 from pipelines.cli.console import NO_PLAN, warn
 from pipelines.cli.options import solver_options, study_argument
-from pipelines.cli.start_up import load_solver_and_dagster
+from pipelines.cli.start_up import prepare_to_solve
 
 
 @click.command()
@@ -16,7 +16,7 @@ from pipelines.cli.start_up import load_solver_and_dagster
 @solver_options
 def run(study: Path, out: str, overrides: dict[str, Any]) -> None:
     """Solve a study's whole curve as one horizon."""
-    load_solver_and_dagster()
+    prepare_to_solve()
 
     from feederplan.operation.outcome import Monitor
     from feederplan.storage import read_summary

@@ -3,8 +3,6 @@
 import atexit
 import gc
 import sys
-import threading
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -16,24 +14,12 @@ def hasten() -> None:
     atexit.register(gc.freeze)  # or the interpreter searches them all for cycles as it exits
 
 
-def load_solver_and_dagster() -> None:
-    """Loading compiled kernels is mostly LLVM's work, which another core can do meanwhile.
+def prepare_to_solve() -> None:
+    """On a first run, another core compiles the power flow while this one imports and reads."""
+    from opt_models.warming import begin_if_cold
 
-    Compiling them is left to the solve, so that bad input need not wait for it.
-    """
+    begin_if_cold()
     import_pandera_alone()
-
-    from opt_models.runtime.jit import is_cold
-    from opt_models.warming import warm_up
-
-    def load() -> None:
-        with suppress(Exception):  # the solve meets it again, and reports it
-            warm_up()
-
-    if not is_cold():
-        (loading := threading.Thread(target=load, daemon=True)).start()
-        import_module("dagster")
-        loading.join()
 
 
 def import_pandera_alone() -> None:

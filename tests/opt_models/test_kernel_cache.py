@@ -32,9 +32,8 @@ def inner(x):
 @pytest.fixture
 def install(tmp_path):
     package = tmp_path / "site" / "opt_models"
-    (package / "runtime").mkdir(parents=True)
-    for name in ("__init__.py", "runtime/__init__.py", "runtime/jit.py"):
-        shutil.copy(Path(opt_models.__file__).parent / name, package / name)
+    shutil.copytree(Path(opt_models.__file__).parent / "runtime", package / "runtime")
+    (package / "__init__.py").touch()
     (package / "outer.py").write_text(OUTER)
     (package / "inner.py").write_text(INNER.format(1))
     return package

@@ -1,5 +1,5 @@
 """Proves a plan optimal by accounting for every tree and every setting, if they are few."""
 
-from opt_models.bounds.enumeration.prove import applies, prove
+from opt_models.bounds.enumeration.prove import applies, is_quick, prove, warm_up
 
-__all__ = ["applies", "prove"]
+__all__ = ["applies", "is_quick", "prove", "warm_up"]

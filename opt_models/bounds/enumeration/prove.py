@@ -20,10 +20,13 @@ from opt_models.heuristics.schedule.block import Pricer, count_settings, movable
 from opt_models.heuristics.schedule.sequence import count_states
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
+from opt_models.problem.ring import ring
+from opt_models.runtime.clock import Clock
 from opt_models.runtime.threads import thread_count
 from opt_models.topology.trees import MOST_LOOPS, count_loops, count_trees
 
 COVERS = DISCRETE
+_QUICK_LIMIT_S = 10
 
 
 def applies(problem: Problem, time_limit_s: float) -> bool:
@@ -40,11 +43,29 @@ def applies(problem: Problem, time_limit_s: float) -> bool:
     return affordable and trees <= tuning.MOST_TREES and trees * periods <= tuning.MOST_TREE_PERIODS
 
 
+def is_quick(problem: Problem, time_limit_s: float) -> bool:
+    """Whether it is sure to rank the best trees itself, in a moment and well within the limit."""
+    if problem.switches_tree or len(problem.rules) or time_limit_s < _QUICK_LIMIT_S:
+        return False
+    return applies(problem, 1) and count_loops(problem) > 0
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    problem = ring()
+    table = TreeBounds(problem, Clock(math.inf), np.zeros(problem.periods))
+    table.screen(np.arange(len(table.opened)), math.inf)
+    Paths(problem, table.opened).through(table.cost)
+
+
 def prove(incumbent: Incumbent) -> None:
     with ThreadPoolExecutor(thread_count()) as pool:
         proof = _Enumeration(incumbent, pool)
         if proof.bound_every_tree() and proof.price_contenders():
-            proof.schedule_contenders()
+            if incumbent.problem.switches_tree:
+                proof.schedule_together()
+            else:
+                proof.schedule_each()
 
 
 class _Enumeration:
@@ -61,6 +82,8 @@ class _Enumeration:
         )
         self.through = np.full((len(self.spans), len(self.table.opened)), -np.inf)
         self.priced = np.zeros(self.through.shape, bool)
+        self.scheduled = np.zeros(len(self.table.opened), bool)
+        self.pricer = Pricer(problem, incumbent.clock)
         self.generation = sum(problem.generators.costs(problem, self.table.plan).values())
 
     @property
@@ -96,24 +119,33 @@ class _Enumeration:
                 return True
             if not all(self.pool.map(self.table.price, trees, periods)):
                 break
+            if not self.problem.switches_tree:  # better plans now leave fewer trees to price
+                self._tighten(self.paths.through(self.table.cost))
+                self.schedule_each()
             batch *= 2
         return False
 
-    def schedule_contenders(self) -> None:
-        """One at a time under one tree; else all that one programme can take, together."""
-        incumbent, table, switching = self.incumbent, self.table, self.problem.switches_tree
-        if switching:
-            self._price_the_limit()
-        pricer, bounds = Pricer(self.problem, incumbent.clock), self.through.min(0)
-        pending = np.ones(len(bounds), bool)
-        while len(rows := self._contenders(bounds, pending)) and not incumbent.clock.expired:
-            rows = rows[: self._pool_size(rows) if switching else 1]
-            least = least_cost_on(incumbent, pricer, table.trees(rows), table.devices)
-            bounds[rows] = np.maximum(bounds[rows], least)
-            pending[rows] = False
-            self._raise_bound(bounds)
-            if switching:
+    def schedule_each(self) -> None:
+        """Under one tree: those that are priced, until none of them could make the ranking."""
+        bounds, incumbent = self.through[0], self.incumbent
+        for row in self._contenders(bounds, self.priced[0] & ~self.scheduled):
+            if bounds[row] >= self.cutoff or incumbent.clock.expired:
                 return
+            self.scheduled[row] = True
+            self._schedule(bounds, row[None])
+
+    def schedule_together(self) -> None:
+        """Under a tree for each period: as many as one programme can take."""
+        self._price_the_limit()
+        bounds = self.through.min(0)
+        if len(rows := self._contenders(bounds, ~self.scheduled)):
+            self._schedule(bounds, rows[: self._pool_size(rows)])
+
+    def _schedule(self, bounds: Floats, rows: Ints) -> None:
+        trees, devices = self.table.trees(rows), self.table.devices
+        least = least_cost_on(self.incumbent, self.pricer, trees, devices)
+        bounds[rows] = np.maximum(bounds[rows], least)
+        self._raise_bound(bounds)
 
     def _price_the_limit(self) -> None:
         """Bring a binding limit on switching into the bounds."""

@@ -17,8 +17,9 @@ import numpy as np
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.powerflow.grid import BUSES, ZIP_TERMS, Grid, Lanes, Layout
 from opt_models.powerflow.layout import add_feeder, clear
-from opt_models.powerflow.measure import Limits
+from opt_models.powerflow.measure import FlowLimits
 from opt_models.runtime.jit import lean_kernel, step
+from opt_models.runtime.structs import struct
 
 _PASSES = 3  # a fourth rules out hardly any more trees
 _HUGE = 1e30  # keeps a diverging upper end finite
@@ -26,6 +27,7 @@ _LEAST_U, _MOST_U = 1e-4, 1e4
 LOW, HIGH = 0, 1
 
 
+@struct
 class Boxes(NamedTuple):
     """Intervals by end, bus and period."""
 
@@ -43,7 +45,7 @@ def make_boxes(spare_kvar: Floats, bank_term: int, periods: int) -> Boxes:
     return Boxes(u, p, q, np.zeros((2, periods)), np.zeros(periods), spare_kvar, bank_term)
 
 
-def least_demand(grid: Grid, lanes: Lanes, limits: Limits, boxes: Boxes) -> Floats:
+def least_demand(grid: Grid, lanes: Lanes, limits: FlowLimits, boxes: Boxes) -> Floats:
     """By P or Q, bus and period, at any voltage within limits and with every bank on."""
     terms = np.array([lanes.p, lanes.q])[..., : len(boxes.empty)]
     terms[1, boxes.bank_term] -= boxes.spare_kvar[:, None]
@@ -57,7 +59,7 @@ def screen(
     grid: Grid,
     layout: Layout,
     lanes: Lanes,
-    limits: Limits,
+    limits: FlowLimits,
     boxes: Boxes,
     weight: Floats,
     closed: Flags,
@@ -161,7 +163,9 @@ def _enclose_flows(grid: Grid, layout: Layout, boxes: Boxes, width: int) -> None
 
 
 @step
-def _enclose_voltages(grid: Grid, layout: Layout, limits: Limits, boxes: Boxes, width: int) -> None:
+def _enclose_voltages(
+    grid: Grid, layout: Layout, limits: FlowLimits, boxes: Boxes, width: int
+) -> None:
     p, q, u = boxes.p, boxes.q, boxes.u
     for t in range(width):
         boxes.loss[LOW, t] = boxes.loss[HIGH, t] = 0.0

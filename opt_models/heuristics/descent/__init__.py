@@ -8,8 +8,6 @@ the taps have followed.
 
 from dataclasses import replace
 
-import numpy as np
-
 from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics.descent.purchases import other_purchases
@@ -23,33 +21,22 @@ from opt_models.heuristics.descent.settings import (
 from opt_models.heuristics.descent.trees import exchange, promising_trees
 from opt_models.heuristics.descent.walk import Walk, silent
 from opt_models.heuristics.dispatch import FIRST, NEARBY, THOROUGH, Effort, optimise_dispatch
-from opt_models.heuristics.runners_up import offer_runners_up
-from opt_models.heuristics.schedule.block import Pricer, movable_devices
-from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, baseline, followed, idle_plan
-from opt_models.runtime.clock import Clock
-from opt_models.topology.trees import nearest_tree
+from opt_models.heuristics.schedule.block import movable_devices
+from opt_models.heuristics.search.strategy import starting_plan
+from opt_models.problem.plan import Plan, followed
 
 _SETTLINGS = 5  # searches, after each of which the devices that follow their controls move
 _TRIED = 4  # trees or purchases, with the other devices following
 _FOLLOWING, _SWEEPS = 27, 6  # the settings of a group that follows, and its most sweeps
 
 
-def warm_up(problem: Problem) -> None:
-    """Compiles or loads the kernels, and factorises the circuit, before any clock runs."""
-    two = problem.take(np.zeros(2, np.int64))
-    tree = nearest_tree(two)[None]
-    Pricer(two, Clock(np.inf)).reschedule(idle_plan(two), tree, [])
-
-
-def descend(incumbent: Incumbent, start: Plan | None = None, runners_up: int = 0) -> None:
+def descend(incumbent: Incumbent, start: Plan | None = None) -> None:
     """Offer the incumbent ever better plans. Given a `start`, a single tree stays as it is."""
     problem = incumbent.problem
-    plan = start or replace(baseline(problem), closed=held(nearest_tree(problem), problem.periods))
+    plan = start or starting_plan(problem)
     exchanging = problem.switches_tree or (start is None and bool(problem.free.any()))
-    if not _has_followers(problem):
+    if not problem.has_followers:
         _improve(Walk(incumbent, plan, incumbent.clock.limit_s), exchanging)
-        offer_runners_up(incumbent, runners_up)
         return
     plan = incumbent.enter(followed(problem, plan)).plan
     for _ in range(_SETTLINGS):  # plans with the followers held still are not offered
@@ -62,10 +49,6 @@ def descend(incumbent: Incumbent, start: Plan | None = None, runners_up: int = 0
         plan = incumbent.enter(followed(problem, found)).plan
         if plan.same_as(found) or incumbent.clock.expired:
             return
-
-
-def _has_followers(problem: Problem) -> bool:
-    return bool(np.any(problem.taps.follows) or np.any(problem.banks.follows))
 
 
 def _improve(walk: Walk, exchanging: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from opt_models.arrays import Floats
 from opt_models.heuristics import tuning
 from opt_models.heuristics.search import encoding
-from opt_models.heuristics.search.metropolis import Stage, run_stage
+from opt_models.heuristics.search.metropolis import Plateau, run_plateau
 from opt_models.heuristics.search.state import BUILT, EXCESS, SCALE, WORK, Elite, SearchState
 from opt_models.powerflow.balanced import plan_points
 from opt_models.powerflow.batch import fill, most_chords
@@ -88,7 +88,7 @@ class Annealer:
         )
         self._accepted.e[:] = 1
         fill(grid, self._demand, plan_points(problem, plan), self._lanes, 0, problem.periods)
-        self._run(Stage(True, 0, 0, 1.0, 0.0, 0.0, 0.0))
+        self._run(Plateau(True, 0, 0, 1.0, 0.0, 0.0, 0.0))
 
     @property
     def decisions(self) -> Floats:
@@ -114,31 +114,33 @@ class Annealer:
         hottest: float,
         most_work: float,
         clock: Clock,
-        stages: int = tuning.STAGES,
+        plateaus: int = tuning.PLATEAUS,
     ) -> None:
         """Anneal from `hottest` down, with `effort` moves for each decision if the work allows."""
         limit, penalty = self.work + most_work, 100.0
         temperatures = [
-            *np.geomspace(hottest, min(tuning.COLDEST, hottest), stages - 2),
+            *np.geomspace(hottest, min(tuning.COLDEST, hottest), plateaus - 2),
             1e-12,
             1e-12,
         ]
-        for stage, temperature in enumerate(temperatures):
+        for plateau, temperature in enumerate(temperatures):
             decisions = self.decisions
             total = float(decisions.sum())
             if total == 0:
                 return
             unit = max(self._state.tally[SCALE], 1e-9) / max(total / 2, 1)
             penalty = (
-                tuning.FIRMEST if stage >= stages - 1 and self._state.tally[EXCESS] else penalty
+                tuning.FIRMEST if plateau >= plateaus - 1 and self._state.tally[EXCESS] else penalty
             )
             shares = float(decisions[0]) / total, float(decisions[1]) / total
             wanted, allowed = (
-                int(effort * total / stages) + 1,
-                (limit - self.work) / (stages - stage),
+                int(effort * total / plateaus) + 1,
+                (limit - self.work) / (plateaus - plateau),
             )
             made, within = self._spend(
-                Stage(False, wanted, 0, float(temperature * unit), float(penalty * unit), *shares),
+                Plateau(
+                    False, wanted, 0, float(temperature * unit), float(penalty * unit), *shares
+                ),
                 allowed,
                 clock,
             )
@@ -148,24 +150,26 @@ class Annealer:
             penalty *= 3 if within < 0.2 * made else 0.6 if within > 0.8 * made else 1
             penalty = min(max(penalty, tuning.SOFTEST), tuning.FIRMEST)
 
-    def _spend(self, stage: Stage, most_work: float, clock: Clock) -> tuple[int, int]:
-        """Run a stage in slices. Returns the moves made, and how many ended within limits."""
+    def _spend(self, plateau: Plateau, most_work: float, clock: Clock) -> tuple[int, int]:
+        """Run a plateau in slices. Returns the moves made, and how many ended within limits."""
         made, within, count, weight = 0, 0, self._trial.counts, self._bus_work
         end = count[WORK] + most_work / weight
-        while made < stage.moves and not clock.expired:
+        while made < plateau.moves and not clock.expired:
             last_work = int(min(end, count[WORK] + tuning.SLICE / weight))
-            moves, inside = self._run(stage._replace(moves=stage.moves - made, last_work=last_work))
+            moves, inside = self._run(
+                plateau._replace(moves=plateau.moves - made, last_work=last_work)
+            )
             made, within = made + moves, within + inside
             if count[WORK] > end:
                 break
         return made, within
 
-    def _run(self, stage: Stage) -> tuple[int, int]:
+    def _run(self, plateau: Plateau) -> tuple[int, int]:
         assert self._elite is not None
         physics = self._grid, self._layout, self._lanes, self._limits
         choices = self._devices, self._units, self._scoring
-        return run_stage(
-            *physics, *choices, self._state, self._trial, self._accepted, self._elite, stage
+        return run_plateau(
+            *physics, *choices, self._state, self._trial, self._accepted, self._elite, plateau
         )
 
     def found(self, most: int | None = None) -> list[Candidate]:

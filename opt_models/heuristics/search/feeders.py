@@ -29,7 +29,7 @@ from opt_models.heuristics.search.state import (
 from opt_models.powerflow.grid import BUSES, NONE, Grid, Lanes, Layout
 from opt_models.powerflow.layout import add_feeder, clear, invert_loops
 from opt_models.powerflow.measure import (
-    Limits,
+    FlowLimits,
     add_own_demand,
     add_source_excess,
     add_totals,
@@ -59,7 +59,7 @@ def score(
     grid: Grid,
     layout: Layout,
     lanes: Lanes,
-    limits: Limits,
+    limits: FlowLimits,
     devices: Stepped,
     scoring: Scoring,
     state: SearchState,
@@ -148,7 +148,7 @@ def _solve(
             lanes.e[bus, t], lanes.f[bus, t] = accepted.e[bus, t], accepted.f[bus, t]
     trial.counts[SOLVED_BUSES] += layout.counts[BUSES]
     trial.counts[WORK] += layout.counts[BUSES]
-    iterations = int(_ITERATIONS)
+    iterations = _ITERATIONS
     while not sweep(grid, layout, lanes, width, _TOLERANCE_PU, iterations):
         flat_start(grid, layout, lanes, width)
         if iterations == 1:
@@ -159,7 +159,7 @@ def _solve(
 
 @step
 def _source_excess(
-    grid: Grid, lanes: Lanes, limits: Limits, trial: Trial, accepted: Accepted, width: int
+    grid: Grid, lanes: Lanes, limits: FlowLimits, trial: Trial, accepted: Accepted, width: int
 ) -> float:
     supply = accepted.supply
     for source in range(len(grid.source_bus)):

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from opt_models.heuristics.search.exchange import propose_exchange, swap
 from opt_models.heuristics.search.feeders import keep, score, touch
 from opt_models.heuristics.search.random import scramble, uniform
@@ -32,14 +34,16 @@ from opt_models.heuristics.search.state import (
 )
 from opt_models.heuristics.search.stepping import count_in, list_built, propose_steps, set_level
 from opt_models.powerflow.grid import NONE, Grid, Lanes, Layout
-from opt_models.powerflow.measure import Limits
+from opt_models.powerflow.measure import FlowLimits
 from opt_models.runtime.jit import lean_kernel, step
+from opt_models.runtime.structs import struct
 
 _WORK_A_MOVE = 3  # proposing a move takes about as long as solving this many buses
 
 
-class Stage(NamedTuple):
-    """A run of moves. `fresh` says that the state is new, and must first be counted and solved."""
+@struct
+class Plateau(NamedTuple):
+    """Moves at one temperature. A `fresh` state is new, and must first be counted and solved."""
 
     fresh: bool
     moves: int
@@ -51,11 +55,11 @@ class Stage(NamedTuple):
 
 
 @lean_kernel
-def run_stage(
+def run_plateau(
     grid: Grid,
     layout: Layout,
     lanes: Lanes,
-    limits: Limits,
+    limits: FlowLimits,
     devices: Stepped,
     units: Dispatched,
     scoring: Scoring,
@@ -63,29 +67,29 @@ def run_stage(
     trial: Trial,
     accepted: Accepted,
     elite: Elite,
-    stage: Stage,
+    plateau: Plateau,
 ) -> tuple[int, int]:
     """Returns the moves made, and after how many of them the state was within limits."""
     feeders, tally, within = len(grid.heads), state.tally, 0
-    if stage.fresh:
+    if plateau.fresh:
         _count_state(devices, units, scoring, state, trial)
-    for move in range(-feeders - 1 if stage.fresh else 0, stage.moves):
+    for move in range(-feeders - 1 if plateau.fresh else 0, plateau.moves):
         trial.counts[DEVICES] = trial.counts[SLOTS] = 0
         trial.counts[UNIT] = trial.counts[TIE] = NONE
         for k in range(len(tally)):
             trial.tally[k] = tally[k]
-        kind, allowance = uniform(state), -stage.temperature * math.log(uniform(state))
+        kind, allowance = uniform(state), -plateau.temperature * math.log(uniform(state))
         if move < 0:  # the first solution, a feeder at a time
             made, allowance = True, math.inf
             if move < -1 and _is_unsolved(grid, state, accepted, move + feeders + 1):
                 touch(trial, move + feeders + 1)
-        elif kind < stage.exchange_share:
-            owed = stage.penalty * tally[EXCESS] + tally[PENALTY]
+        elif kind < plateau.exchange_share:
+            owed = plateau.penalty * tally[EXCESS] + tally[PENALTY]
             relief = allowance + owed * (uniform(state) < 0.3)
             made = propose_exchange(
-                grid, scoring, state, trial, accepted, stage.temperature, relief
+                grid, scoring, state, trial, accepted, plateau.temperature, relief
             )
-        elif kind < stage.exchange_share + stage.stepping_share:
+        elif kind < plateau.exchange_share + plateau.stepping_share:
             made = propose_steps(grid, lanes, devices, scoring, state, trial, accepted)
         else:
             made = propose_output(lanes, units, scoring, state, trial, accepted)
@@ -94,7 +98,7 @@ def run_stage(
             if move >= -1:
                 _admit(state, elite)
             rise = tally[COST] - trial.tally[COST]
-            made = rise + stage.penalty * (tally[EXCESS] - trial.tally[EXCESS]) <= allowance
+            made = rise + plateau.penalty * (tally[EXCESS] - trial.tally[EXCESS]) <= allowance
         if made:
             keep(layout, lanes, trial, accepted, feeders)
             list_built(devices, state, trial)
@@ -102,9 +106,9 @@ def run_stage(
             _take_back(lanes, devices, units, state, trial)
         within += move >= 0 and tally[EXCESS] == 0
         trial.counts[WORK] += _WORK_A_MOVE
-        if move >= 0 and trial.counts[WORK] > stage.last_work:
+        if move >= 0 and trial.counts[WORK] > plateau.last_work:
             return move + 1, within
-    return stage.moves, within
+    return plateau.moves, within
 
 
 @step
@@ -147,7 +151,7 @@ def _take_back(
         swap(state, trial, trial.counts[OPENING], trial.counts[CLOSING])
     for t in range(len(trial.when)):
         for k in range(trial.counts[DEVICES]):
-            set_level(lanes, devices, state, trial.device[k], t, trial.level[k, t])
+            set_level(lanes, devices, state, trial.device[k], t, np.int64(trial.level[k, t]))
         if trial.counts[UNIT] != NONE:
             p, q = trial.output[0, t], trial.output[1, t]
             set_output(lanes, units, state, trial.counts[UNIT], t, p, q)

@@ -10,7 +10,7 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @step
-def scramble(number: int | np.uint64) -> int:
+def scramble(number: int | np.integer) -> int:
     """52 bits that look random."""
     bits = (np.uint64(number) + np.uint64(1)) * _GOLDEN
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST

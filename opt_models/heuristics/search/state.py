@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opt_models.arrays import Flags, Floats, Ints
+from opt_models.runtime.structs import struct
 
 Levels = NDArray[np.int16]
 MOST_CHANGED = 3  # devices, or feeders, in one move
 
 
+@struct
 class Stepped(NamedTuple):
     """Banks, then taps, then from `first_site` on the sites."""
 
@@ -37,6 +39,7 @@ class Stepped(NamedTuple):
     bank_term: int
 
 
+@struct
 class Dispatched(NamedTuple):
     """Generators, as in `devices.generators`."""
 
@@ -51,6 +54,7 @@ class Dispatched(NamedTuple):
     cost: Floats  # of 1 kW, by period
 
 
+@struct
 class RuleRows(NamedTuple):
     """The user's rules, as terms and then rows. A term `reads` one of the kinds below."""
 
@@ -68,6 +72,7 @@ class RuleRows(NamedTuple):
 IS_CLOSED, LEVEL, OUTPUT_P, OUTPUT_Q, BOUGHT_KVAR, FLOW_P, FLOW_Q, V_SQUARED = range(8)
 
 
+@struct
 class Scoring(NamedTuple):
     """The objective of `evaluation.cost` as weights, and what else a move is judged by."""
 
@@ -86,6 +91,7 @@ class Scoring(NamedTuple):
     rules: RuleRows
 
 
+@struct
 class SearchState(NamedTuple):
     closed: Flags
     ties: Ints  # the open branches that an exchange may close
@@ -105,6 +111,7 @@ SIDE, SWITCHED, BUILT, KVAR, COST, EXCESS, PENALTY, SCALE = range(8)
 OWN_COST, OWN_EXCESS, OWN_PENALTY, OWN_SCALE, OWN_RULES = range(5)
 
 
+@struct
 class Trial(NamedTuple):
     """What the move under trial changed, so that it can be taken back."""
 
@@ -127,6 +134,7 @@ class Trial(NamedTuple):
 DEVICES, SLOTS, SOLVED_BUSES, UNIT, TIE, CLOSING, OPENING, STAMP, LAID_OUT, WORK = range(10)
 
 
+@struct
 class Accepted(NamedTuple):
     """The power flow of the accepted state. A feeder's rows are its slot; trials use the last."""
 
@@ -142,6 +150,7 @@ class Accepted(NamedTuple):
     total_supply: Floats
 
 
+@struct
 class Elite(NamedTuple):
     """The best distinct states met, in no order."""
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from opt_models.heuristics.search.feeders import touch
 from opt_models.heuristics.search.random import below, scramble, uniform
 from opt_models.heuristics.search.state import (
@@ -99,7 +101,7 @@ def propose_steps(
 
 @step
 def set_level(
-    lanes: Lanes, devices: Stepped, state: SearchState, device: int, t: int, level: int
+    lanes: Lanes, devices: Stepped, state: SearchState, device: int, t: int, level: int | np.int64
 ) -> bool:
     """Set a level, or the nearest that the device has. Whether that is a change."""
     old, new = state.level[device, t], min(max(level, devices.low[device]), devices.high[device])

@@ -38,7 +38,7 @@ def search(incumbent: Incumbent, briefly: bool = False) -> None:
     loops = count_loops(problem)
     is_small = loops == 0 or (problem.switches_tree and loops <= tuning.FEW_LOOPS)
     if briefly or (is_small and problem.siting is None):
-        _schedule(incumbent, _anneal_once(incumbent, start), start)
+        schedule(incumbent, _anneal_once(incumbent, start))
         if briefly or incumbent.best is not None:
             return
     if not problem.switches_tree:
@@ -47,7 +47,13 @@ def search(incumbent: Incumbent, briefly: bool = False) -> None:
     single = Incumbent(problem.under_one_tree(), incumbent.gap, incumbent.clock, incumbent.keep)
     single.enter(start)
     _search_one_tree(single, start)  # so a tree for each period is never the dearer plan
-    _schedule(incumbent, [incumbent.enter(entry.plan).plan for entry in single.entries], start)
+    schedule(incumbent, [incumbent.enter(entry.plan).plan for entry in single.entries])
+
+
+def exchange_branches(incumbent: Incumbent) -> None:
+    """Steepest descent from the given state: enough to give enumeration a plan to beat."""
+    start = starting_plan(incumbent.problem)
+    refine(incumbent, start, [start.closed[:, 0]])
 
 
 def starting_plan(problem: Problem) -> Plan:
@@ -55,7 +61,7 @@ def starting_plan(problem: Problem) -> Plan:
     return replace(baseline(problem), closed=held(nearest_tree(problem), problem.periods))
 
 
-def window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
+def _window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
     """For each group of like periods, the trees worth leaving the plan's for, and coming back."""
     first_steps = plan.steps_on[len(incumbent.problem.banks) :, 0].tolist()
     problem = install(incumbent.problem, plan.new_banks, first_steps)
@@ -68,8 +74,8 @@ def window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
             window = timeless(problem.take(periods[k, None], hours[k, None]))
             start = replace(plan.take(periods[k, None]), new_banks=())
             annealer = Annealer(window, start, bias, 0.0, seed=k, keep=2)
-            moves, stages = tuning.MOVES_A_DECISION / 2, tuning.STAGES // 3
-            annealer.cool(moves, tuning.HOT / 3, work, incumbent.clock, stages)
+            moves, plateaus = tuning.MOVES_A_DECISION / 2, tuning.PLATEAUS // 3
+            annealer.cool(moves, tuning.HOT / 3, work, incumbent.clock, plateaus)
             trees += [found.plan.closed[:, 0] for found in annealer.found()]
     return trees
 
@@ -92,11 +98,11 @@ def _search_one_tree(incumbent: Incumbent, start: Plan) -> None:
             incumbent.enter(plan)
 
 
-def _schedule(incumbent: Incumbent, plans: Sequence[Plan], start: Plan) -> None:
+def schedule(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
     """Refine the first plan. Under `per_period`, the others lend their trees."""
-    if incumbent.problem.switches_tree:
-        trees = [plan.closed[:, 0] for plan in [*plans, start]]
-        refine(incumbent, plans[0], [*trees, *window_trees(incumbent, plans[0])])
+    if incumbent.problem.topology == "per_period":
+        trees = [plan.closed[:, 0] for plan in [*plans, starting_plan(incumbent.problem)]]
+        refine(incumbent, plans[0], [*trees, *_window_trees(incumbent, plans[0])])
         return
     refine(incumbent, plans[0])
     for plan in plans[1:]:

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from opt_models.arrays import Complexes, Flags, Floats, Ints
 from opt_models.powerflow.three_phase.linear import Products, VariedProducts
+from opt_models.runtime.structs import struct
 
 SOLVED, LEGS_W, BEYOND_PU, OVERLOAD = range(4)  # the columns of `Output.sums`
-CHANGE, LAST, LAST_BUT_ONE, SUMS = range(4, 8)  # more rows of `Work.sums`, and their number
+CHANGE, LAST, LAST_BUT_ONE, SUMS = range(4, 8)  # more rows of `Workspace.sums`, and their number
 
 
+@struct
 class Drawn(NamedTuple):
     """Legs: each takes `nominal` (P / V² − jQ / V²) × its `row` of factors × its law.
 
@@ -28,6 +30,7 @@ class Drawn(NamedTuple):
     amps: Complexes
 
 
+@struct
 class Meters(NamedTuple):
     """The current that leaves each conductor is a source's `amps` less the two sums of products.
 
@@ -50,7 +53,8 @@ class Meters(NamedTuple):
     vmax_pu: Floats
 
 
-class Points(NamedTuple):
+@struct
+class PhasePoints(NamedTuple):
     """Each is a `tree` and a `column`. Its settings and factors are the two parts end to end.
 
     They are solved in the `order` given.
@@ -66,7 +70,8 @@ class Points(NamedTuple):
     by_column: Complexes
 
 
-class Work(NamedTuple):
+@struct
+class Workspace(NamedTuple):
     x: Floats
     lu: Floats
     values: Floats  # of the entries that vary
@@ -81,6 +86,7 @@ class Work(NamedTuple):
     point: Ints
 
 
+@struct
 class Output(NamedTuple):
     """A row a point. `v_pu` and `i_a` may have no columns."""
 

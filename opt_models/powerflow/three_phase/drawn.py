@@ -6,7 +6,7 @@ import numpy as np
 
 from opt_models.arrays import Complexes, Flags, Floats, Ints
 from opt_models.errors import UnsupportedError
-from opt_models.powerflow.three_phase.batch import Drawn, Points
+from opt_models.powerflow.three_phase.batch import Drawn, PhasePoints
 from opt_models.powerflow.three_phase.laws import law
 from opt_models.problem import Problem
 from opt_models.problem.circuit import GROUND, NONE
@@ -16,7 +16,7 @@ _IMPEDANCE = law(2, 0.0, 0.0)
 _SHORT_HORIZON = 96  # periods; in a longer one, each starts from one of nearly the same load
 
 
-class Layout(NamedTuple):
+class FactorRows(NamedTuple):
     """The rows of factors: the loads' shapes, then from these rows on the sources and the units.
 
     The units are the generators, the batteries and the banks beyond the circuit's own `banks`.
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     net_kw: Floats  # by period
 
     @classmethod
-    def of(cls, problem: Problem) -> "Layout":
+    def of(cls, problem: Problem) -> "FactorRows":
         assert problem.circuit is not None
         loads = problem.loads
         shapes = loads.p_factor.sum(1) + 1j * loads.q_factor.sum(1)
@@ -46,7 +46,7 @@ def nodes_at(problem: Problem, bus: Ints) -> Ints:
     return np.asarray(first[:, None] + np.arange(3))
 
 
-def make_drawn(problem: Problem, layout: Layout, position: Ints, new_bus: Ints) -> Drawn:
+def make_drawn(problem: Problem, layout: FactorRows, position: Ints, new_bus: Ints) -> Drawn:
     """A new bank is a wye of impedances. On a three-wire section, that comes to a delta."""
     circuit, loads = problem.circuit, problem.loads
     assert circuit is not None
@@ -73,13 +73,13 @@ def make_drawn(problem: Problem, layout: Layout, position: Ints, new_bus: Ints) 
 
 def make_points(
     problem: Problem,
-    layout: Layout,
+    layout: FactorRows,
     columns: Plan,
     periods: Ints,
     trees: Flags,
     tree: Ints,
     column: Ints,
-) -> Points:
+) -> PhasePoints:
     """A setting beyond its range, which the AC check reports, is solved at the end of it."""
     assert problem.circuit is not None
     parts, taps, own = problem.circuit.admittances, problem.taps, layout.banks
@@ -94,7 +94,7 @@ def make_points(
     order = np.arange(len(tree))
     if problem.periods > _SHORT_HORIZON:
         order = np.lexsort((layout.net_kw[periods[column]], tree))
-    return Points(
+    return PhasePoints(
         order,
         np.ascontiguousarray(tree),
         np.ascontiguousarray(column),

@@ -21,8 +21,8 @@ from opt_models.powerflow.three_phase.batch import (
     Drawn,
     Meters,
     Output,
-    Points,
-    Work,
+    PhasePoints,
+    Workspace,
 )
 from opt_models.powerflow.three_phase.laws import (
     ABOVE,
@@ -59,9 +59,9 @@ def solve_points(
     matrix: Matrix,
     drawn: Drawn,
     meters: Meters,
-    points: Points,
+    points: PhasePoints,
     tolerance: float,
-    work: Work,
+    work: Workspace,
     out: Output,
 ) -> None:
     count, sums = len(points.tree), work.sums
@@ -93,7 +93,7 @@ def solve_points(
 
 
 @step
-def _take_points(points: Points, work: Work) -> bool:
+def _take_points(points: PhasePoints, work: Workspace) -> bool:
     """Whether any lane's settings have changed."""
     switches, shared, changed = points.closed.shape[1], points.by_period.shape[1], False
     for lane in range(PACK):
@@ -125,7 +125,7 @@ def _by_law(laws: Floats, law: int, side: int, v: Any, r: Any) -> Any:
 
 
 @step
-def _inject(drawn: Drawn, work: Work, passive: int) -> None:
+def _inject(drawn: Drawn, work: Workspace, passive: int) -> None:
     x, factors, laws = work.x, work.factors, drawn.laws
     for node in range(passive, len(x)):
         put(x, (node, RE), 0.0)
@@ -140,8 +140,8 @@ def _inject(drawn: Drawn, work: Work, passive: int) -> None:
         r, law, row = 1.0 / v, drawn.law[leg], drawn.row[leg]
         p = get(factors, (row, RE)) * drawn.nominal[leg].real
         q = get(factors, (row, IM)) * drawn.nominal[leg].imag
-        g = drawn.siemens[leg].real - p * _by_law(laws, law, int(ACTIVE), v, r)
-        b = drawn.siemens[leg].imag - q * _by_law(laws, law, int(REACTIVE), v, r)
+        g = drawn.siemens[leg].real - p * _by_law(laws, law, ACTIVE, v, r)
+        b = drawn.siemens[leg].imag - q * _by_law(laws, law, REACTIVE, v, r)
         re, im, start, end = g * e - b * f, g * f + b * e, drawn.start[leg], drawn.end[leg]
         put(work.made_up, (leg, RE), re)
         put(work.made_up, (leg, IM), im)
@@ -153,7 +153,7 @@ def _inject(drawn: Drawn, work: Work, passive: int) -> None:
 
 
 @step
-def _follow(drawn: Drawn, work: Work) -> None:
+def _follow(drawn: Drawn, work: Workspace) -> None:
     """Takes the legs' new voltages, and sums the power that they drew in this solution."""
     x, across = work.x, work.across
     watts = change = get(x, (len(x) - 1, RE))  # the earth's row is 0
@@ -186,7 +186,7 @@ def _is_settled(sums: Floats, tolerance: float, iteration: int) -> bool:
 
 
 @step
-def _measure(meters: Meters, work: Work, out: Output) -> None:
+def _measure(meters: Meters, work: Workspace, out: Output) -> None:
     x, currents, powers, sizes, point = work.x, work.currents, work.powers, work.sizes, work.point
     beyond = overload = zero = get(x, (len(x) - 1, RE))
     for k in range(len(meters.live)):

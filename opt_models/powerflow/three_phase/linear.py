@@ -5,10 +5,12 @@ from typing import NamedTuple
 from opt_models.arrays import Complexes, Floats, Ints
 from opt_models.runtime.jit import step
 from opt_models.runtime.simd import PACK, get, put
+from opt_models.runtime.structs import struct
 
 RE, IM = 0, PACK  # where a row's real and imaginary parts begin
 
 
+@struct
 class Products(NamedTuple):
     """In turn, row `to` loses `value` × row `of`."""
 
@@ -17,6 +19,7 @@ class Products(NamedTuple):
     value: Complexes
 
 
+@struct
 class VariedProducts(NamedTuple):
     """The same, with a value for each lane in row `slot` of another array."""
 
@@ -25,6 +28,7 @@ class VariedProducts(NamedTuple):
     slot: Ints
 
 
+@struct
 class Matrix(NamedTuple):
     """Nodes in their order of elimination: `passive` ones, loaded ones, the tail, and the earth.
 

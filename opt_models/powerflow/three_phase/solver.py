@@ -8,7 +8,7 @@ import numpy as np
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.powerflow.readings import Readings, Totals
 from opt_models.powerflow.three_phase import batch
-from opt_models.powerflow.three_phase.drawn import Layout, make_drawn, make_points, nodes_at
+from opt_models.powerflow.three_phase.drawn import FactorRows, make_drawn, make_points, nodes_at
 from opt_models.powerflow.three_phase.factors import factors_of
 from opt_models.powerflow.three_phase.kernel import solve_points
 from opt_models.powerflow.three_phase.meters import (
@@ -49,7 +49,7 @@ class ThreePhaseSolver:
     def __init__(self, problem: Problem) -> None:
         assert problem.circuit is not None
         self.problem, self.circuit = problem, problem.circuit
-        self._groups, self._layout = Groups.of(problem, self.circuit), Layout.of(problem)
+        self._groups, self._layout = Groups.of(problem, self.circuit), FactorRows.of(problem)
         self._supply = Supply(problem)
         self._meters: dict[tuple[bool, Detail], tuple[batch.Meters, int]] = {}
         self._dead: dict[bytes, int] = {}
@@ -179,7 +179,7 @@ class ThreePhaseSolver:
         def packs(count: int) -> Floats:
             return np.zeros((count, 2 * PACK))
 
-        work = batch.Work(
+        work = batch.Workspace(
             x=packs(len(factors.position)),
             lu=packs(len(matrix.schur)),
             values=packs(len(matrix.slot)),
