@@ -18,8 +18,9 @@ def run_stages(places: Places, monitor: Monitor) -> Result:
     results' would add a tenth to a small run.
     """
     outputs = KeptOutputs()
-    assets = [input_assets(UNPREFIXED, LONE), *run_assets(UNPREFIXED, LONE, check_schemas=False)]
-    chosen = dg.AssetSelection.assets("study").without_checks() | dg.AssetSelection.groups("run")
+    stages = run_assets(UNPREFIXED, LONE, check_schemas=False)
+    assets = [input_assets(UNPREFIXED, LONE), *stages]
+    chosen = dg.AssetSelection.assets("study").without_checks() | dg.AssetSelection.assets(*stages)
     try:
         materialize_quietly(
             assets, {NAME: places}, monitor, outputs, selection=chosen, partition_key=NAME
