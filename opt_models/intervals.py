@@ -104,6 +104,15 @@ class Band:
         return Band(inner.slope, inner.low + self.low, inner.high + self.high)
 
 
+def demand_within(exponents: Floats, demand: Floats, v: Span) -> Span:
+    """Σ demand × V^exponent over the first axis, where V² = v."""
+    total = Span(np.zeros(demand.shape[1:]), np.zeros(demand.shape[1:]))
+    for power, part in zip(exponents / 2, demand, strict=True):
+        if part.any():
+            total += Span.between(part * v.low**power, part * v.high**power)
+    return total
+
+
 def power_law(factor: Floats, exponent: float, v: Span, near: Floats) -> Band:
     """factor × V^exponent, where V² = v.
 

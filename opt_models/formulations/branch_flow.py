@@ -10,16 +10,20 @@ from scipy.sparse.csgraph import connected_components
 
 from opt_models.arrays import Flags, Floats
 from opt_models.devices.base import Linear
-from opt_models.formulations.branches import Flow, add_branch, record_flow
+from opt_models.formulations.branches import Flows, add_branch, record_flow
 from opt_models.formulations.ceilings import Ceilings, current_limits, find_ceilings
 from opt_models.formulations.domain import ArcRanges
+from opt_models.formulations.flow_limits import large_exporters, limit_flows
 from opt_models.formulations.model import Detail, Model, is_number
 from opt_models.formulations.per_unit import LOSS, P, Q
-from opt_models.formulations.radiality import Feeds, add_switches, choose_parents, forbid_islands
+from opt_models.formulations.radiality import (
+    add_switches,
+    choose_parents,
+    forbid_islands,
+    trace_path,
+)
 from opt_models.intervals import Span
 from opt_models.problem import Problem
-
-Flows = dict[tuple[int, int], Flow]  # by branch and period
 
 
 def add_network(model: Model, near_pu: Floats) -> None:
@@ -28,10 +32,13 @@ def add_network(model: Model, near_pu: Floats) -> None:
     add_voltages(model)
     add_loads(model, _expansion(model, near_pu))
     add_switches(model)
-    feeds = choose_parents(model)
-    forbid_islands(model, feeds, may_need_no_supply(model))
+    feeds, unloaded = choose_parents(model), may_need_no_supply(model)
+    traced = large_exporters(model, ceilings) if model.detail == Detail.TIGHT else []
+    paths = {bus: trace_path(model, feeds, bus) for bus in traced}
+    unloaded[traced] = False
+    forbid_islands(model, feeds, unloaded)
     flows = add_branches(model, ceilings)
-    _limit_backflow(model, feeds, flows, ceilings)
+    limit_flows(model, ceilings, flows, feeds, paths)
     if model.detail == Detail.TIGHT:
         _add_angles(model, flows)
 
@@ -137,23 +144,6 @@ def _switched_ends(model: Model, branch: int, t: int, closed: Linear) -> tuple[L
         copies.append(model.switched(f"v_{end}", at, span, closed))
         model.confine(f"v_{end}_open", at, model.v[bus, t] - copies[-1], span, 1 - closed)
     return copies[0], copies[1]
-
-
-def _limit_backflow(model: Model, feeds: Feeds, flows: Flows, ceilings: Ceilings) -> None:
-    """No more flows towards a source than all the buses can give."""
-    for (branch, t), flow in flows.items():
-        if directions := feeds.get((branch, t % model.domain.stages)):
-            (forwards, backwards), at = directions, (model.id("branch", branch), t)
-            for name, power, back in zip(
-                "pq", flow.series, ceilings.backflow[:, t].tolist(), strict=True
-            ):
-                if back < power.ub:
-                    low, high = (
-                        -back * forwards + power.lb * backwards,
-                        back * backwards + power.ub * forwards,
-                    )
-                    model.require(f"{name}_backflow_to", at, 0, power - low, None)
-                    model.require(f"{name}_backflow_from", at, None, power - high, 0)
 
 
 def on_loops(problem: Problem) -> Flags:

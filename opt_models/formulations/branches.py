@@ -17,11 +17,14 @@ from opt_models.formulations.per_unit import LOSS, P, Q
 _WORTH_OF_KVAR = 0.1  # of a kW, as a guess at the losses that carrying it causes upstream
 
 
-class Flow(NamedTuple):
+class BranchFlow(NamedTuple):
     sent: Power  # into the branch at its tail
     received: Power  # out of it at its head
     series: Power  # out of its impedance
     current: Linear  # ℓ
+
+
+Flows = dict[tuple[int, int], BranchFlow]  # by branch and period
 
 
 def add_branch(
@@ -32,7 +35,7 @@ def add_branch(
     ranges: ArcRanges,
     v: tuple[Linear, Linear],
     weight: Linear,
-) -> Flow:
+) -> BranchFlow:
     """v(tail) = v(head) + 2(rP + xQ) + |z|²ℓ  and  P² + Q² ≤ ℓ v(head),  as in Farivar and Low.
 
     `v` holds the copies at the tail and at the head, of which the second must be a variable.
@@ -67,7 +70,7 @@ def add_branch(
     if 0 < model.problem.penalties.current < math.inf:
         _price_overload(model, arc, t, at, ranges, cone, weight, end_currents)
     record_flow(model, arc // 2, t, (-received[P], -received[Q]) if arc % 2 else sent)
-    return Flow(sent, received, (p, q), current)
+    return BranchFlow(sent, received, (p, q), current)
 
 
 def record_flow(model: Model, branch: int, t: int, power: Power) -> None:

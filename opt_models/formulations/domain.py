@@ -8,7 +8,7 @@ import numpy as np
 
 from opt_models.arrays import Flags, Floats
 from opt_models.formulations.per_unit import P, all_outputs
-from opt_models.intervals import Span
+from opt_models.intervals import Span, demand_within
 from opt_models.problem import PENALISED_PU, Problem
 from opt_models.tolerances import TOLERANCE
 
@@ -77,9 +77,7 @@ def least_cost(problem: Problem, domain: Domain) -> Floats:
     cost = (output_kw * (units.cost_per_kwh[:, None] - price)).low.sum(0)
     if price.any():
         v = domain.v[: len(problem.network.buses)]
-        for exponent, p_kw in zip(problem.loads.exponent, problem.demand()[P], strict=True):
-            factor = Span.between(v.low ** (exponent / 2), v.high ** (exponent / 2))
-            cost += (factor * (p_kw * price)).low.sum(0)
+        cost += (demand_within(problem.loads.exponent, problem.demand()[P], v) * price).low.sum(0)
     return np.asarray(cost * problem.hours)
 
 

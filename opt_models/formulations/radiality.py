@@ -46,6 +46,28 @@ def choose_parents(model: Model) -> Feeds:
     return feeds
 
 
+def trace_path(model: Model, feeds: Feeds, bus: int) -> Feeds:
+    """Those of the `feeds` that lead to a bus: a flow of 1 from the sources to its rigid part."""
+    path: Feeds = {}
+    name, goal = model.id("bus", bus), model.problem.network.rigid_part[bus]
+    for stage in range(model.domain.stages):
+        arriving = defaultdict(list)
+        for branch, _, (start, end) in _switches(model, stage):
+            at = name, model.id("branch", branch), stage
+            forwards = model.variable("path_to_bus", at, 0, int(start != goal), whole=True)
+            backwards = model.variable("path_from_bus", at, 0, int(end != goal), whole=True)
+            model.require("path_forwards", at, None, forwards - feeds[branch, stage][0], 0)
+            model.require("path_backwards", at, None, backwards - feeds[branch, stage][1], 0)
+            arriving[end].append(forwards - backwards)
+            arriving[start].append(backwards - forwards)
+            path[branch, stage] = forwards, backwards
+        for part, terms in arriving.items():
+            if part != 0:
+                ends = int(part == goal)
+                model.require("path", (name, _name(model, part), stage), ends, sum(terms), ends)
+    return path
+
+
 def forbid_islands(model: Model, feeds: Feeds, unloaded: np.ndarray) -> None:
     """Send a token from the sources to each part that may be `unloaded`, by bus, and so need none.
 

@@ -12,7 +12,7 @@ from opt_models.bounds.milp.enclosures import Period
 from opt_models.bounds.milp.envelope import Side
 from opt_models.bounds.milp.folding import Fold
 from opt_models.devices.base import Linear, Weights
-from opt_models.formulations.branches import Flow, add_branch, record_flow
+from opt_models.formulations.branches import BranchFlow, add_branch, record_flow
 from opt_models.formulations.domain import ArcRanges
 from opt_models.formulations.model import HUGE, Balance, Model
 from opt_models.formulations.per_unit import LOSS, P, Q
@@ -161,7 +161,7 @@ def _add_meshes(model: Model, period: Period) -> None:
 
 def _add_arc(
     model: Model, arc: int, t: int, ranges: ArcRanges, v: tuple[Linear, Linear], weight: Linear
-) -> Flow:
+) -> BranchFlow:
     """Besides, ℓv ≤ the chords of P² and Q², so that no power is burnt to lower a voltage."""
     flow = add_branch(model, arc, t, (arc, t), ranges, v, weight)
     if max(ranges.p.largest, ranges.q.largest) ** 2 < HUGE:
