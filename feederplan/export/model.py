@@ -14,10 +14,10 @@ import pyomo.environ as pyo
 from data_contracts.errors import Finding, InputError
 from data_contracts.study import Study, load_study
 from feederplan.building.horizon import Horizon, build_horizon
-from opt_models.bounds.milp.complete import complete_model
 from opt_models.errors import UnsupportedError
 from opt_models.formulations import COVERS
-from opt_models.formulations.named import Names, declare_named
+from opt_models.formulations.complete import complete_model
+from opt_models.formulations.named import StudyIds, declare_named
 from opt_models.formulations.user_rules import Rule, read_rule
 
 _FORMATS = (".lp", ".mps", ".nl")
@@ -97,10 +97,10 @@ def _build(horizon: Horizon, tight: bool | None, spell: Callable[[str], str]) ->
     return complete_model(horizon.problem, _names(horizon, spell), tight).pyomo
 
 
-def _names(horizon: Horizon, spell: Callable[[str], str]) -> Names:
+def _names(horizon: Horizon, spell: Callable[[str], str]) -> StudyIds:
     kinds = ("bus", "branch", "bank", "tap", "generator", "storage")
     ids = {kind: [spell(name) for name in getattr(horizon.elements, kind)] for kind in kinds}
-    return Names(ids, horizon.elements.tap_neutral.tolist())
+    return StudyIds(ids, horizon.elements.tap_neutral.tolist())
 
 
 def _escaped(name: str) -> str:

@@ -1,6 +1,6 @@
 """The problem as a Pyomo model. Begin with `statement.py`.
 
-This module, `per_unit`, `domain` and `ceilings` import no Pyomo, which is slow to load.
+This module, `per_unit`, `domain`, `ceilings` and `enclosure` do without Pyomo, which loads slowly.
 """
 
 from opt_models.features import Feature

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opt_models.arrays import Flags, Floats
 from opt_models.devices.base import Linear
@@ -22,8 +20,8 @@ from opt_models.formulations.radiality import (
     forbid_islands,
     trace_path,
 )
-from opt_models.intervals import Span
 from opt_models.problem import Problem
+from opt_models.topology.chains import connected_parts
 
 
 def add_network(model: Model, near_pu: Floats) -> None:
@@ -106,12 +104,8 @@ def add_branches(model: Model, ceilings: Ceilings) -> Flows:
             closed, ends = model.quantity("closed", branch, t), (model.v[tail, t], model.v[head, t])
             on = _switched_ends(model, branch, t, closed) if not is_number(closed) else ends
             if not is_number(closed) or closed:
-                kva = math.sqrt(most[branch, t] * v.high[head, t])
-                power, current = Span.between(-kva, kva), Span.between(0, most[branch, t])
-                ranges, at = (
-                    ArcRanges(power, power, current, v[head, t]),
-                    (model.id("branch", branch), t),
-                )
+                at = model.id("branch", branch), t
+                ranges = ArcRanges.either_way(most[branch, t], v[head, t])
                 flow = flows[branch, t] = add_branch(model, 2 * branch, t, at, ranges, on, closed)
                 model.balances[buses[0], t].draw(*flow.sent)
                 model.balances[buses[1], t].give(*flow.received)
@@ -163,8 +157,8 @@ def _add_angles(model: Model, flows: Flows) -> None:
     problem, network, taps = model.problem, model.problem.network, model.problem.taps
     branches, looped = network.branches, np.flatnonzero(on_loops(problem))
     ends = branches.from_bus[looped], branches.to_bus[looped]
-    links = coo_array((np.ones(len(looped)), ends), (len(network.buses),) * 2)
-    part, buses = connected_components(links, directed=False)[1], np.unique(ends)
+    part = connected_parts(len(network.buses), np.column_stack(ends), looped[:0])
+    buses = np.unique(ends)
     angles = dict(zip(network.sources.bus.tolist(), network.sources.angle_degree, strict=True))
     for bus in buses.tolist():
         if part[bus] not in part[list(angles)]:

@@ -39,7 +39,7 @@ def device_draw(network: PerUnit, v: Span, output: Span, new_banks: bool = True)
 
 def bus_draw(network: PerUnit, domain: Domain, new_banks: bool = True) -> Span:
     """The P and Q that each bus and the shunts at it take, and the LOSS in those shunts."""
-    v, states = domain.v, domain.branches.any(0)
+    v, states = domain.v, domain.branches.max(0)
     draw = Span(np.zeros((3, *v.low.shape)), np.zeros((3, *v.low.shape)))
     draw[:LOSS] = device_draw(network, v, domain.output, new_banks)
     draw[:LOSS] += demand_within(network.exponents, network.demand, v)

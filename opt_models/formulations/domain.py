@@ -48,8 +48,14 @@ class ArcRanges:
     current: Span
     v: Span
 
-    def row(self, row: int) -> "ArcRanges":
-        return ArcRanges(self.p[row], self.q[row], self.current[row], self.v[row])
+    @classmethod
+    def either_way(cls, max_current: Floats, v: Span) -> "ArcRanges":
+        """With nothing known but the most current²."""
+        kva = np.sqrt(max_current * v.high)
+        return cls(Span(-kva, kva), Span(-kva, kva), Span(0 * max_current, max_current), v)
+
+    def at(self, index: Any) -> "ArcRanges":
+        return ArcRanges(self.p[index], self.q[index], self.current[index], self.v[index])
 
 
 def whole_domain(problem: Problem) -> Domain:

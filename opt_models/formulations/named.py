@@ -33,7 +33,7 @@ NAMED = {
 }
 
 
-class Names(NamedTuple):
+class StudyIds(NamedTuple):
     """A study's ids for each kind of element, and the position that is each tap's neutral."""
 
     ids: Mapping[str, Sequence[str]]
@@ -44,7 +44,7 @@ class Names(NamedTuple):
         return int(self.tap_neutral[element]) if quantity == Quantity.TAP else 0
 
 
-def declare_named(top: pyo.Model, names: Names, periods: int) -> None:
+def declare_named(top: pyo.Model, names: StudyIds, periods: int) -> None:
     top.periods = pyo.RangeSet(0, periods - 1)
     top.buses, top.branches = (pyo.Set(initialize=names.ids[kind]) for kind in ("bus", "branch"))
     for name, kind, domain, by_period in NAMED.values():
@@ -52,7 +52,7 @@ def declare_named(top: pyo.Model, names: Names, periods: int) -> None:
         top.add_component(name, pyo.Var(*index, within=domain))
 
 
-def add_named(model: "Model", names: Names) -> None:
+def add_named(model: "Model", names: StudyIds) -> None:
     """Each equals the model's quantity, which is scaled for the solver."""
     declare_named(model.pyomo, names, len(model.periods))
     with model.block("named"):

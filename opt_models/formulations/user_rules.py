@@ -12,7 +12,7 @@ from pyomo.core.expr.base import ExpressionBase
 from pyomo.repn import generate_standard_repn
 
 from opt_models.errors import UnsupportedError
-from opt_models.formulations.named import NAMED, Names
+from opt_models.formulations.named import NAMED, StudyIds
 from opt_models.problem import Problem
 from opt_models.problem.rules import ANY_PERIOD, Quantity, Rules, Terms
 
@@ -33,7 +33,7 @@ _MAY_ADD = {
 _WATCHED = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Block)
 
 
-def read_rule(rule: Rule, top: pyo.Model, problem: Problem, names: Names) -> Rules:
+def read_rule(rule: Rule, top: pyo.Model, problem: Problem, names: StudyIds) -> Rules:
     """`top` is the problem's model, with its named variables. This uses it up."""
     meaning = _meanings(top, problem, names)
     before = ComponentMap((part, _state(part)) for part in _parts(top))
@@ -126,7 +126,7 @@ def _check_returned(returned: object, top: pyo.Model) -> None:
             _refuse("returns a constraint or a model, in place of adding to the model that it gets")
 
 
-def _meanings(top: pyo.Model, problem: Problem, names: Names) -> ComponentMap:
+def _meanings(top: pyo.Model, problem: Problem, names: StudyIds) -> ComponentMap:
     """The quantity, element, period and origin of each named variable."""
     meaning = ComponentMap()
     for quantity, (name, kind, _, by_period) in NAMED.items():

@@ -1,168 +1,139 @@
 """Branch and bound over the choices of a relaxation, on one warm linear programme.
 
-A branch cuts a choice's ordered options in two, which on a chain asks on which side of a bus it is
-open. Cuts are ranked by what they gained before, and tried out while that is unknown.
+A split parts a choice's ordered options in two, which on a chain asks on which side of a bus it is
+open. Splits are ranked by their pseudo-costs, and by strong branching while those are unknown.
 """
 
-import heapq
-from dataclasses import dataclass, field, replace
-from itertools import count
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from opt_models.arrays import Flags, Floats
+from opt_models.arrays import Flags
+from opt_models.bounds.best_first import BestFirst
 from opt_models.bounds.milp import tuning
-from opt_models.bounds.milp.programme import Basis, Outcome
-from opt_models.bounds.milp.pseudocosts import Half, PseudoCosts, find_cuts, merit
+from opt_models.bounds.milp.programme import Basis, LpResult
+from opt_models.bounds.milp.pseudocosts import Half, PseudoCosts, find_splits, merit
 from opt_models.bounds.milp.relaxation import Relaxation
+from opt_models.heuristics.dispatch import optimise_dispatch
 
 
-class Goal(Protocol):
-    """What a search is for. Costs are the problem's own."""
-
-    @property
-    def cutoff(self) -> float:
-        """Nothing that costs this much is of interest. It never rises."""
-
-    @property
-    def precision(self) -> float:
-        """A cost too small to matter."""
-
-    def visit(self, relaxation: Relaxation, taken: Flags, x: Floats, bound: float) -> None:
-        """The relaxation's optimum takes one whole option of each choice."""
-
-    def leave(self, relaxation: Relaxation, allowed: Flags, bound: float) -> None:
-        """No firm choice is left at a node, yet its bound is short of the cutoff."""
-
-    def report(self, bound: float) -> bool:
-        """Take the least bound of the open nodes, and say whether to go on."""
+class _Node(NamedTuple):
+    allowed: bytes  # a bit an option
+    half: Half | None = None  # that made it, if what that gains is still unseen
+    start: Basis | None = None  # its parent's optimum
 
 
-@dataclass(frozen=True, order=True, slots=True)
-class _Node:
-    bound: float
-    age: int
-    allowed: bytes = field(compare=False)  # a bit an option
-    half: Half | None = field(compare=False)  # that made it, if what that gains is still unseen
-    start: Basis | None = field(compare=False, default=None)  # its parent's optimum
+_Children = list[tuple[float, _Node]]  # with bounds in the programme's units; the likeliest last
 
 
-class Search:
-    """Best bound first, with plunges. Within it, costs are those of the programme."""
+def _node(allowed: Flags, half: Half | None = None) -> _Node:
+    return _Node(np.packbits(allowed).tobytes(), half)
 
-    def __init__(self, relaxation: Relaxation, goal: Goal, allowed: Flags, bound: float) -> None:
-        self.relaxation, self.goal, self.options = relaxation, goal, relaxation.options
-        self._ages, self._expanded = count(0, -1), 0
-        self._open = [self._node(bound / relaxation.scale, allowed)]
-        self._history = PseudoCosts(
-            self.options, min(self._cutoff - self._open[0].bound, tuning.TYPICAL_COST)
-        )
 
-    @property
-    def _cutoff(self) -> float:
-        return self.goal.cutoff / self.relaxation.scale
+class ChoiceSearch(BestFirst[_Node]):
+    """A node with only set-points left to choose is handed to `leave`, with its bound."""
 
-    def run(self, most_nodes: float) -> bool:
-        """Whether every node is closed. Otherwise the search can be run on."""
-        child = None
-        while child or (self._open and self._open[0].bound < self._cutoff):
-            least = min(node.bound for node in (child, *self._open[:1]) if node)
-            if not self.goal.report(least * self.relaxation.scale) or self._expanded >= most_nodes:
-                if child:
-                    heapq.heappush(self._open, child)
-                return False
-            children = sorted(self._expand(child or heapq.heappop(self._open)))
-            reach = least + tuning.PLUNGE * (self._cutoff - least) if np.isfinite(least) else np.inf
-            child = children.pop(0) if children and children[0].bound < reach else None
-            crowded = len(self._open) * len(self.relaxation.programme.rows) > tuning.MOST_KEPT
-            for other in children:
-                heapq.heappush(self._open, replace(other, start=None) if crowded else other)
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        outer: BestFirst[Any],
+        leave: Callable[[Relaxation, Flags, float], None],
+        allowed: Flags,
+        bound: float,
+    ) -> None:
+        super().__init__(outer.incumbent, outer)
+        self.relaxation, self.options, self._leave = relaxation, relaxation.options, leave
+        room = min(relaxation.cutoff - bound / relaxation.scale, tuning.TYPICAL_COST)
+        self._history = PseudoCosts(self.options, room)
+        self.push(bound, _node(allowed))
+
+    def expand(self, nodes: list[tuple[float, _Node]]) -> bool:
+        """While no plan is known, it dives for one."""
+        ((bound, node),), scale = nodes, self.relaxation.scale
+        children = self._branch(bound / scale, node)
+        while children:
+            dive = children.pop() if self.incumbent.best is None else None
+            crowded = self.open_nodes * len(self.relaxation.programme.rows) > tuning.MOST_KEPT
+            for bound, child in children:
+                self.push(bound * scale, child._replace(start=None) if crowded else child)
+            children = self._branch(*dive) if dive else []
         return True
 
-    def _node(self, bound: float, allowed: Flags, half: Half | None = None) -> _Node:
-        return _Node(float(bound), next(self._ages), np.packbits(allowed).tobytes(), half)
-
-    def _expand(self, node: _Node) -> list[_Node]:
-        allowed = (
-            np.unpackbits(np.frombuffer(node.allowed, np.uint8), count=len(self.options.owner)) > 0
-        )
-        outcome = self._solve(allowed, node.start)
+    def _branch(self, known: float, node: _Node) -> _Children:
+        relaxation, bits = self.relaxation, np.frombuffer(node.allowed, np.uint8)
+        allowed = np.unpackbits(bits, count=len(self.options.owner)) > 0
+        result = self._solve(allowed, node.start)
         if node.half:
-            self._history.learn(node.half, outcome.bound - node.bound)
-        bound = max(node.bound, outcome.bound)
-        allowed &= self.relaxation.affordable(outcome, self._cutoff)
-        if bound >= self._cutoff or not self.options.count(allowed).all():
+            self._history.learn(node.half, result.bound - known)
+        bound = max(known, result.bound)
+        allowed &= relaxation.affordable(result)
+        if bound >= relaxation.cutoff or not self.options.count(allowed).all():
             return []
-        start, whole = self.relaxation.programme.basis(), self._is_whole(outcome)
-        children = [] if whole else self._split_fraction(allowed, outcome, start, bound)
+        start = relaxation.programme.basis()
+        children = self._split_fraction(allowed, result, start, bound)
         return [
-            replace(child, start=start)
-            for child in children or self._split_whole(allowed, outcome, bound)
-            if child.bound < self._cutoff
+            (least, child._replace(start=start))
+            for least, child in children or self._split_whole(allowed, result, bound)
+            if least < relaxation.cutoff
         ]
 
-    def _solve(self, allowed: Flags, start: Basis | None) -> Outcome:
-        cutter, precision = self.relaxation.cutter, self.goal.precision / self.relaxation.scale
-        self._expanded += 1
+    def _solve(self, allowed: Flags, start: Basis | None) -> LpResult:
+        relaxation, cutter = self.relaxation, self.relaxation.cutter
+        cutoff, precision = relaxation.cutoff, relaxation.precision
         cutter.programme.restore(start)
-        cutter.tidy(tuning.NODE_IDLE)
-        self.relaxation.confine(allowed)
-        outcome = cutter.solve(self._cutoff, precision, tuning.NODE_ROUNDS, tuning.NODE_PATIENCE)
-        if outcome.bound < self._cutoff and self._is_whole(outcome):
-            return cutter.solve(self._cutoff, precision, tuning.WHOLE_ROUNDS)
-        return outcome
+        cutter.drop_idle(tuning.NODE_IDLE)
+        relaxation.confine(allowed)
+        result = cutter.solve(cutoff, precision, tuning.NODE_ROUNDS, tuning.NODE_PATIENCE)
+        if result.bound < cutoff and result.x is not None and self.options.are_whole(result.x):
+            return cutter.solve(cutoff, precision, tuning.WHOLE_ROUNDS)
+        return result
 
-    def _is_whole(self, outcome: Outcome) -> bool:
-        if outcome.x is None:
-            return False
-        weights = self.options.weights(outcome.x)
-        return bool((np.minimum(weights, 1 - weights) < tuning.WHOLE).all())
-
-    def _split_whole(self, allowed: Flags, outcome: Outcome, bound: float) -> list[_Node]:
+    def _split_whole(self, allowed: Flags, result: LpResult, bound: float) -> _Children:
         """Check the solution's plan, then part it from the rest, a choice at a time."""
-        relaxation, firm = self.relaxation, self.options.firm
-        left = np.where(firm, self.options.count(allowed), 1)
-        x = relaxation.programme.columns.clip(0) if outcome.x is None else outcome.x
+        relaxation, incumbent = self.relaxation, self.incumbent
+        left = np.where(self.options.firm, self.options.count(allowed), 1)
+        x = relaxation.programme.columns.clip(0) if result.x is None else result.x
         taken, last = self.options.likeliest(allowed, x), (left == 1).all()
-        if outcome.x is not None or last:
-            self.goal.visit(relaxation, taken, x, bound * relaxation.scale)
-        if bound >= self._cutoff:
-            return []
-        if last:
-            self.goal.leave(relaxation, allowed, bound * relaxation.scale)
-            return []
-        widest = self.options.owner == left.argmax()
-        return [self._node(bound, allowed & ~(widest & part)) for part in (~taken, taken)]
+        if result.x is not None or last:
+            incumbent.enter(plan := relaxation.plan(taken, x))
+            if relaxation.model.set_points and bound < relaxation.cutoff:
+                incumbent.enter(optimise_dispatch(incumbent.problem, plan, incumbent.clock))
+        if not last:
+            widest = self.options.owner == left.argmax()
+            return [(bound, _node(allowed & ~(widest & part))) for part in (taken, ~taken)]
+        if relaxation.model.set_points and bound < relaxation.cutoff:
+            self._leave(relaxation, allowed, bound * relaxation.scale)
+        return []
 
     def _split_fraction(
-        self, allowed: Flags, outcome: Outcome, start: Basis | None, bound: float
-    ) -> list[_Node]:
-        if outcome.x is None:
+        self, allowed: Flags, result: LpResult, start: Basis | None, bound: float
+    ) -> _Children:
+        options, cutoff = self.options, self.relaxation.cutoff
+        if result.x is None or options.are_whole(result.x):
             return []
-        cuts, displaced = find_cuts(self.options, self.options.weights(outcome.x) * allowed)
-        if len(cuts) == 0:
+        splits, displaced = find_splits(options, options.weights(result.x) * allowed)
+        if len(splits) == 0:
             return []
 
         def halves(at: int) -> list[Half]:
-            return [Half(cuts[at], side, displaced[side, at]) for side in (0, 1)]
+            return [Half(splits[at], side, displaced[side, at]) for side in (0, 1)]
 
-        gains, tried = self._history.estimate(cuts, displaced), {}
+        gains, tried = self._history.estimate(splits, displaced), {}
         promising = np.argsort(-merit(gains), kind="stable")[: 2 * tuning.TRIALS]
-        for at in promising[~self._history.known(cuts[promising], len(cuts))][
-            : tuning.TRIALS
-        ].tolist():
-            tried[at] = [self._try(half, allowed, start, outcome.bound) for half in halves(at)]
-            gains[:, at] = np.minimum(tried[at], self._cutoff) - outcome.bound
-            if max(tried[at]) >= self._cutoff:
+        unknown = promising[~self._history.known(splits[promising], len(splits))]
+        for at in unknown[: tuning.TRIALS].tolist():
+            tried[at] = [self._try(half, allowed, start, result.bound) for half in halves(at)]
+            gains[:, at] = np.minimum(tried[at], cutoff) - result.bound
+            if max(tried[at]) >= cutoff:
                 best = at
                 break
         else:
             best = int(merit(gains).argmax())
         return [
-            self._node(max(bound, tried[best][half.side]), half.of(self.options, allowed))
+            (max(bound, tried[best][half.side]), _node(half.of(options, allowed)))
             if best in tried
-            else self._node(bound, half.of(self.options, allowed), half)
+            else (bound, _node(half.of(options, allowed), half))
             for half in sorted(halves(best), key=lambda half: -gains[half.side, best])
         ]
 
@@ -171,6 +142,6 @@ class Search:
         programme = self.relaxation.programme
         programme.restore(start)
         iterations = max(tuning.TRIAL_ITERATIONS, len(programme.rows) // tuning.ROWS_AN_ITERATION)
-        bound = programme.solve(self._cutoff, iterations).bound
+        bound = programme.solve(self.relaxation.cutoff, iterations).bound
         self._history.learn(half, bound - before)
         return bound

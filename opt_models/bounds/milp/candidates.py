@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opt_models.bounds.milp.proof import Proof
+from opt_models.bounds.milp.relaxation import Relaxation
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations.domain import EmptyDomainError, whole_domain
 from opt_models.problem import Operations, Problem
@@ -26,12 +26,11 @@ def find_candidates(send: Send, problem: Problem, plan: Plan) -> None:
     held = replace(network, branches=replace(network.branches, closed=plan.closed[:, heaviest]))
     fixed = replace(problem, network=held, topology="fixed", operations=Operations())
     incumbent = Incumbent(fixed.take(periods, hours), 1e-4, Clock(np.inf))
-    proof = Proof(incumbent)
     try:
-        relaxation = proof.relax(whole_domain(incumbent.problem))
+        relaxation = Relaxation(incumbent, whole_domain(incumbent.problem))
     except EmptyDomainError:
         return
-    x = relaxation.cutter.solve(np.inf, proof.precision / relaxation.scale, _ROUNDS).x
+    x = relaxation.cutter.solve(np.inf, relaxation.precision, _ROUNDS).x
     if x is not None:
         relaxation.columns.load(x)
         least = _LEAST_SHARE * min((kind.step_kvar for kind in problem.siting.types), default=0)

@@ -35,7 +35,7 @@ def _check(status: highspy.HighsStatus, deed: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LpResult:
     """`bound` is always valid: inf if infeasible, -inf if nothing is known. `x` is an optimum."""
 
     bound: float
@@ -151,43 +151,39 @@ class Programme:
         basis.valid, basis.alien = True, False
         self.highs.setBasis(basis)
 
-    def solve(self, cutoff: float = np.inf, iterations: int = _NO_LIMIT) -> Outcome:
+    def solve(self, cutoff: float = np.inf, iterations: int = _NO_LIMIT) -> LpResult:
         """Stop early once the bound passes `cutoff`, or after so many iterations.
 
         An answer that proves less than its status claims is tried again, at last from scratch.
         """
-        outcome, status = self._run(cutoff + 1e-6 * abs(cutoff), iterations)
+        result, status = self._run(cutoff + 1e-6 * abs(cutoff), iterations)
         for afresh in (False, True):
-            if (
-                outcome.x is not None
-                or outcome.bound >= cutoff
-                or status == _Status.kIterationLimit
-            ):
+            if result.x is not None or result.bound >= cutoff or status == _Status.kIterationLimit:
                 break
             if afresh:
                 self.highs.clearSolver()
             self._set(presolve="off")
-            outcome, status = self._run(np.inf, iterations)
+            result, status = self._run(np.inf, iterations)
         self._failures = self._failures + 1 if status == _Status.kSolveError else 0
         if self._failures > _MOST_FAILURES:
             raise SolverError("HiGHS failed to solve the relaxation")
-        return outcome
+        return result
 
-    def _run(self, cutoff: float, iterations: int) -> tuple[Outcome, highspy.HighsModelStatus]:
+    def _run(self, cutoff: float, iterations: int) -> tuple[LpResult, highspy.HighsModelStatus]:
         most = min(iterations, 50 * (len(self.rows) + len(self.cost)))
         self._set(objective_bound=cutoff, simplex_iteration_limit=most)
         self._solves += 1
         if self.highs.run() == highspy.HighsStatus.kError:
-            return Outcome(-np.inf), _Status.kSolveError
+            return LpResult(-np.inf), _Status.kSolveError
         status = self.highs.getModelStatus()
         if status == _Status.kInfeasible:
-            return Outcome(np.inf if self._refuted() else -np.inf), status
+            return LpResult(np.inf if self._refuted() else -np.inf), status
         solution = self.highs.getSolution()
         if not solution.dual_valid:
-            return Outcome(-np.inf), status
+            return LpResult(-np.inf), status
         bound, reduced_cost = self._certify(self.cost, np.array(solution.row_dual))
         x = np.array(solution.col_value) if status == _Status.kOptimal else None
-        return Outcome(bound, x, reduced_cost), status
+        return LpResult(bound, x, reduced_cost), status
 
     def _refuted(self) -> bool:
         """Whether the rows have a combination that no x within its ranges satisfies."""

@@ -5,21 +5,23 @@ from functools import partial
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp import chains
+from opt_models.bounds.best_first import cutoff_of
 from opt_models.bounds.milp.cutting import Cutter
-from opt_models.bounds.milp.enclosures import Period
 from opt_models.bounds.milp.matrix import Columns
-from opt_models.bounds.milp.programme import Outcome
-from opt_models.bounds.milp.tuning import VIOLATION
-from opt_models.devices.base import Linear
-from opt_models.formulations.domain import OPEN, Domain
-from opt_models.formulations.model import Choice, Model
+from opt_models.bounds.milp.programme import LpResult
+from opt_models.bounds.milp.tuning import TYPICAL_COST, VIOLATION, WHOLE
+from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations import chains
+from opt_models.formulations.domain import Domain, narrow_by_cost
+from opt_models.formulations.enclosure.sweep import enclose
+from opt_models.formulations.model import Choice, Detail, Model
+from opt_models.formulations.per_unit import per_unit, power_base_kva
 from opt_models.formulations.statement import formulate, read_plan
 from opt_models.intervals import Span
 from opt_models.problem.plan import Plan
 
 
-class Options:
+class OptionTable:
     """The options of every choice that has several, end to end.
 
     A choice is `firm` if it tells plans apart. The others only permit some set-points, so that
@@ -45,6 +47,10 @@ class Options:
         used = np.where(used > VIOLATION, used, 0)
         return used / np.maximum(np.bincount(self.owner, used), VIOLATION)[self.owner]
 
+    def are_whole(self, x: Floats) -> bool:
+        weights = self.weights(x)
+        return bool((np.minimum(weights, 1 - weights) < WHOLE).all())
+
     def likeliest(self, allowed: Flags, x: Floats) -> Flags:
         """Of each choice, the allowed option with most weight in `x`."""
         order = np.lexsort((-self.weights(x), ~allowed, self.owner))
@@ -52,34 +58,53 @@ class Options:
 
 
 class Relaxation:
-    """An empty `model`, formulated by chains. The programme's costs are its own over `scale`."""
+    """The model of a domain's plans under the cutoff, by chains. Making it narrows the domain.
 
-    def __init__(self, model: Model, periods: list[Period], scale: float) -> None:
-        self.model = formulate(model, partial(chains.add_network, periods=periods))
-        self.scale, self.layouts = scale, {period.stage: period.layout for period in periods}
-        self.columns = Columns(model)
-        self.cutter = Cutter(model, self.columns, scale)
+    Its costs, `cutoff` and `precision` among them, are the problem's over `scale`.
+    """
+
+    def __init__(self, incumbent: Incumbent, domain: Domain) -> None:
+        problem, self._incumbent = incumbent.problem, incumbent
+        network = per_unit(problem, power_base_kva(problem))
+        typical = abs(problem.loss_weight).sum() * network.base_kva / 10
+        known = abs(incumbent.cost) if np.isfinite(incumbent.cost) else typical
+        self.scale = float(max(known, typical / 1e4) or 1) / TYPICAL_COST
+        self.precision = TYPICAL_COST * max(incumbent.gap, 1e-6) / 10  # too small a cost to matter
+
+        near = np.ones_like(domain.v.low)
+        if incumbent.evaluation is not None:
+            v_pu = incumbent.evaluation.flow.v_pu
+            near[: len(v_pu)] = np.nan_to_num(v_pu, nan=1.0) ** 2
+        max_loss = narrow_by_cost(problem, domain, cutoff_of(incumbent)) / network.base_kva
+        stages = np.split(np.arange(problem.periods), domain.stages)
+        enclosures = [enclose(network, domain, periods, near, max_loss) for periods in stages]
+        self._chains = [enclosure.parts.chains for enclosure in enclosures]
+
+        add_network = partial(chains.add_network, enclosures=enclosures)
+        self.model = formulate(Model(network, domain, Detail.LEAN), add_network)
+        self.columns = Columns(self.model)
+        self.cutter = Cutter(self.model, self.columns, self.scale)
         self.programme = self.cutter.programme
-        self.options = Options(model.choices, self.columns)
+        self.options = OptionTable(self.model.choices, self.columns)
 
-    def cost_row(self, expression: Linear) -> Floats:
-        """A sum of money, linear in the model's variables, as a cost for the programme."""
-        return np.asarray(self.columns.matrix([expression]).toarray()[0] / self.scale)
+    @property
+    def cutoff(self) -> float:
+        return cutoff_of(self._incumbent) / self.scale
 
     def confine(self, allowed: Flags) -> None:
         """Give the programme only the `allowed` options."""
         span = Span(np.zeros(len(allowed)), allowed.astype(float))
         self.programme.set_range(self.options.columns, span)
 
-    def affordable(self, outcome: Outcome, cutoff: float) -> Flags:
-        """The options that the latest outcome's multipliers do not price beyond the cutoff."""
+    def affordable(self, result: LpResult) -> Flags:
+        """Reduced-cost fixing: the options that the latest multipliers keep under the cutoff."""
         options = self.options
-        if outcome.reduced_cost is None or not np.isfinite(outcome.bound):
+        if result.reduced_cost is None or not np.isfinite(result.bound):
             return np.ones(len(options.columns), bool)
-        reduced = outcome.reduced_cost[options.columns]
+        reduced = result.reduced_cost[options.columns]
         credit = np.minimum(reduced, 0) * self.programme.columns.high[options.columns]
         forgone = np.bincount(options.owner, credit)[options.owner]
-        return np.asarray(outcome.bound + reduced - forgone < cutoff)
+        return np.asarray(result.bound + reduced - forgone < self.cutoff)
 
     def restrict(self, allowed: Flags) -> Domain:
         """The part of the domain that takes only the `allowed` options."""
@@ -90,11 +115,7 @@ class Relaxation:
         for key, options in left.items():
             if key[0] == "chain":
                 _, index, stage = key
-                arcs = np.array(self.layouts[stage].chains[index].arcs)
-                branches, opening = domain.branches[stage], np.arange(1, len(arcs) + 1)
-                branches[arcs // 2, OPEN] &= np.isin(opening, options)
-                branches[arcs // 2, arcs % 2] &= opening < options.max()
-                branches[arcs // 2, 1 - arcs % 2] &= opening > options.min()
+                chains.keep_states(domain.branches[stage], self._chains[stage][index], options)
             else:
                 domain.options[key] = np.bincount(options) > 0
         return domain

@@ -1,11 +1,6 @@
 """The constants that set the speed of branch and cut. None bears on whether its bound is valid."""
 
 TYPICAL_COST = 100.0  # of a plan, in the programme, so that HiGHS's absolute tolerances suit it
-GAP_USED = 0.99  # so that rounding cannot put a proven plan outside its gap
-
-# Ranges. Each sweep thins the bands that the next one works with.
-MOST_SWEEPS = 6
-WORTH_A_SWEEP = 0.8  # sweep again while the voltage ranges shrink to less than this share
 
 # First tangents. Without them every arc seems free of loss, and the first programme wanders.
 TRUNK_QUANTILE = 0.97  # of the best plan's flows, taken for that of a main feeder
@@ -27,7 +22,6 @@ WHOLE = 1e-5  # a weight this near 0 or 1 counts as whole
 TRIALS = 10  # splits, at one node
 TRIAL_ITERATIONS, ROWS_AN_ITERATION = 100, 20  # at least, and more in a larger programme
 SPLITS_A_SAMPLE, MOST_SAMPLES = 6, 4  # many splits on offer mean a large tree, which repays trials
-PLUNGE = 0.1  # of the way from the best bound to the cutoff, within which a child is taken next
 MOST_KEPT = 4e6  # open nodes × rows, beyond which a waiting node forgets its basis, for memory
 
 # Tightening. It costs a solve for each edge of a range, and a new model afterwards.
@@ -37,5 +31,4 @@ TIGHTENING_BUDGET = 5e5  # edges × rows
 TIGHTENING_ITERATIONS = 3000  # for one edge
 NARROW_ENOUGH = 1e-6  # a range that is left alone
 AT_THE_EDGE = 0.05  # of a range; an edge that some solution comes this near is not worth moving
-LOOSE_CEILING = 0.02  # of v, above any that the relaxation's optimum has
 SMALLEST_BOX_KVA = 1e-2  # of set-points; a smaller one is lost in the AC check's tolerance

@@ -1,7 +1,7 @@
 """Raising the bound of a domain: rounds of relaxing, narrowing and moving the prices.
 
-Each step aims at a bound just above the best plan's cost (Polyak's rule), at a pace that slows
-whenever the bound stalls.
+Each step aims at a bound just above the best plan's cost (Polyak's rule), and takes a share of
+that step which falls whenever the bound stalls.
 """
 
 from typing import NamedTuple
@@ -12,31 +12,32 @@ from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.siting.catalog import Catalog, make_catalog, stub_banks
 from opt_models.bounds.siting.domain import BankDomain, overwrite, whole_domain
 from opt_models.bounds.siting.intervals import open_boxes
-from opt_models.bounds.siting.kernel_tools import inlined
 from opt_models.bounds.siting.loading import Loading, make_loading
 from opt_models.bounds.siting.prices import (
     Prices,
     blend_bank_slopes,
+    find_sensitivities,
     make_prices,
-    measure_reach,
     move_prices,
     set_limit_slopes,
 )
 from opt_models.bounds.siting.programme import Tables, lay_out, make_tables
 from opt_models.bounds.siting.relaxation import Scratch, make_scratch, narrow, relax, tighten
 from opt_models.bounds.siting.tangent import reset_points
-from opt_models.bounds.siting.tree import Graph, Tree, hang, make_graph, make_tree
+from opt_models.bounds.siting.tree import Graph, Tree, build_tree, make_graph, make_tree
 from opt_models.problem import Problem
 from opt_models.runtime.jit import lean_kernel, step
+from opt_models.runtime.structs import struct
 
-FULL_PACE, LEAST_PACE = 0.3, 1e-3  # of Polyak's step; the ascent ends at the least
-QUICKEN, SLOW = 1.05, 0.7  # the pace, after a better bound and after a stall
-PATIENCE = 5  # rounds without a better bound before the pace slows
+LONGEST_STEP, SHORTEST_STEP = 0.3, 1e-3  # of Polyak's step; the ascent ends at the least
+GROW, SHRINK = 1.05, 0.7  # of that share, after a better bound and after a stall
+PATIENCE = 5  # rounds without a better bound before the share falls
 AIM_ABOVE, LONGEST_AIM = 1e-3, 1e-2  # as shares of the cost
 LEAST_SHARE = 0.2  # of the latest choice in the running means
 NARROW_EVERY = 5  # rounds, and in each of the first so many
 
 
+@struct
 class Instance(NamedTuple):
     graph: Graph
     loading: Loading
@@ -51,7 +52,8 @@ class Attempt(NamedTuple):
     cost: float
 
 
-class Work(NamedTuple):
+@struct
+class Workspace(NamedTuple):
     """One thread's memory. After `bound_trees` it describes the last tree."""
 
     tree: Tree
@@ -59,7 +61,7 @@ class Work(NamedTuple):
     prices: Prices
     best: Floats  # the values of the prices that gave the highest bound
     slope: Prices
-    reach: Floats
+    sensitivity: Floats
     mean: Floats  # by group and node: of the units chosen at and beyond it
     spread: Floats  # their variance
     tables: Tables
@@ -72,9 +74,9 @@ def make_instance(problem: Problem) -> Instance:
     return Instance(graph, make_loading(problem), make_catalog(problem))
 
 
-def make_work(instance: Instance) -> Work:
+def make_workspace(instance: Instance) -> Workspace:
     loading, domain = instance.loading, whole_domain(instance.catalog)
-    return Work(
+    return Workspace(
         make_tree(instance.graph),
         domain,
         make_prices(loading, domain),
@@ -96,7 +98,7 @@ def bound_trees(
     domain: BankDomain,
     values: Floats,
     attempt: Attempt,
-    work: Work,
+    work: Workspace,
     stop: Flags,
     bounds: Floats,
 ) -> None:
@@ -105,7 +107,9 @@ def bound_trees(
         work.relaxed[0] = False
         if stop[0]:
             return
-        fixed = instance.loading.generation_cost + hang(instance.graph, opened[row], work.tree)
+        fixed = instance.loading.generation_cost + build_tree(
+            instance.graph, opened[row], work.tree
+        )
         bounds[row] = attempt.cutoff
         if fixed < attempt.cutoff:
             overwrite(work.domain, domain)
@@ -116,13 +120,15 @@ def bound_trees(
                 bounds[row] = fixed + bound
 
 
-@inlined
-def _ascend(loading: Loading, catalog: Catalog, attempt: Attempt, work: Work, stop: Flags) -> float:
+@step
+def _ascend(
+    loading: Loading, catalog: Catalog, attempt: Attempt, work: Workspace, stop: Flags
+) -> float:
     tree, domain, prices, scratch = work.tree, work.domain, work.prices, work.scratch
     cutoff, aim = attempt.cutoff, attempt.cost * (1 + AIM_ABOVE)
     open_boxes(loading, scratch.boxes)
-    measure_reach(tree, catalog.unit_kvar, work.reach)
-    least_loss, best, pace, stalled, narrowed = 0.0, -np.inf, FULL_PACE, 0, True
+    find_sensitivities(tree, catalog.unit_kvar, work.sensitivity)
+    least_loss, best, length, stalled, narrowed = 0.0, -np.inf, LONGEST_STEP, 0, True
     for turn in range(-1, attempt.rounds):  # the first only starts the intervals
         if narrowed:
             least_loss = tighten(loading, catalog, tree, domain, scratch, cutoff - least_loss)
@@ -139,22 +145,32 @@ def _ascend(loading: Loading, catalog: Catalog, attempt: Attempt, work: Work, st
             break
         stalled += 1
         if bound > best:
-            best, stalled, pace = bound, 0, min(pace * QUICKEN, FULL_PACE)
+            best, stalled, length = bound, 0, min(length * GROW, LONGEST_STEP)
             _copy(prices.values, work.best)
         elif stalled == PATIENCE:
-            stalled, pace = 0, pace * SLOW
-        if best >= cutoff or pace < LEAST_PACE or stop[0]:
+            stalled, length = 0, length * SHRINK
+        if best >= cutoff or length < SHORTEST_STEP or stop[0]:
             break
         share = max(LEAST_SHARE, 1 / (turn + 1))
         _follow(scratch.own, scratch.total, share, prices.units, work.mean, work.spread)
         blend_bank_slopes(
-            catalog, domain.allowed, prices.rent, scratch.own, scratch.bank_for, share, work.slope
+            catalog,
+            domain.allowed,
+            prices.setting,
+            scratch.own,
+            scratch.bank_for,
+            share,
+            work.slope,
         )
-        set_limit_slopes(loading.sites, scratch.points, work.reach, prices.limit, work.slope.limit)
+        set_limit_slopes(
+            loading.sites, scratch.points, work.sensitivity, prices.limit, work.slope.limit
+        )
         narrowed = turn < NARROW_EVERY or turn % NARROW_EVERY == 0
         if narrowed:
             narrow(catalog, tree, domain, prices, work.tables, scratch, cutoff - bound)
-        move_prices(prices, work.slope, work.reach, pace * min(aim - best, LONGEST_AIM * aim))
+        move_prices(
+            prices, work.slope, work.sensitivity, length * min(aim - best, LONGEST_AIM * aim)
+        )
         if bound < 0:  # near a collapse, the sweeps of prices diverge
             reset_points(scratch.boxes, scratch.points)
     return max(best, least_loss)

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.kernel_tools import Records
+from opt_models.bounds.siting.tree import Records
 from opt_models.devices.siting import BankType, NewBank
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, baseline
+from opt_models.runtime.structs import struct
 
 # A bank that can be set to fewest, fewest + stride, ..., most units; `bought` is 1 if it is new.
 _BANK = np.dtype(
@@ -25,6 +26,7 @@ _BANK = np.dtype(
 )
 
 
+@struct
 class Catalog(NamedTuple):
     """Node n holds exactly one of `banks[first[n]:last[n]]`. Bank 0 is no bank at all."""
 

@@ -8,8 +8,10 @@ from opt_models.arrays import Flags, Ints
 from opt_models.bounds.siting.catalog import Catalog, can_take
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
+from opt_models.runtime.structs import struct
 
 
+@struct
 class BankDomain(NamedTuple):
     """By group and node: between `low` and `high` units are on at the node and beyond it.
 
@@ -61,7 +63,7 @@ def own_range(allowed: Flags) -> tuple[int, int]:
 
 
 @step
-def nest(tree: Tree, domain: BankDomain, sums: Ints) -> bool:
+def propagate_counts(tree: Tree, domain: BankDomain, sums: Ints) -> bool:
     """Make each node's range agree with its parent's and its children's. False if none can."""
     root = len(tree.order)
     for group in range(len(domain.low)):

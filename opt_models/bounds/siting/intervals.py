@@ -8,9 +8,8 @@ import numpy as np
 
 from opt_models.bounds.siting.catalog import Catalog
 from opt_models.bounds.siting.domain import BankDomain, own_range
-from opt_models.bounds.siting.kernel_tools import Record, Records
 from opt_models.bounds.siting.loading import Loading
-from opt_models.bounds.siting.tree import Tree
+from opt_models.bounds.siting.tree import Record, Records, Tree
 from opt_models.runtime.jit import step
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from opt_models.arrays import Floats
 from opt_models.bounds.siting.catalog import stub_banks
-from opt_models.bounds.siting.kernel_tools import Records
+from opt_models.bounds.siting.tree import Records
 from opt_models.formulations.per_unit import net_demand
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
+from opt_models.runtime.structs import struct
 from opt_models.tolerances import POWER_TOLERANCE_KVA, TOLERANCE
 
 # The limits on w = V² at a node in a period, and the range of the second derivatives in w of its
@@ -22,6 +23,7 @@ _SITE = np.dtype(
 )
 
 
+@struct
 class Loading(NamedTuple):
     """Node n draws Σ_k p[n, period, k] × w^power[k], net of fixed generators and banks."""
 

@@ -5,9 +5,9 @@ import numpy as np
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.siting.catalog import Catalog
 from opt_models.bounds.siting.domain import BankDomain
-from opt_models.bounds.siting.kernel_tools import Record
 from opt_models.bounds.siting.prices import Prices
 from opt_models.bounds.siting.programme import BEYOND, KINDS, OWN, Tables
+from opt_models.bounds.siting.tree import Record
 from opt_models.runtime.jit import step
 
 
@@ -44,16 +44,16 @@ def narrow_settings(
 ) -> None:
     """Keep only the settings of banks that would raise the bound by at most `spare`.
 
-    `least` is each group's minimum. Node by node, the rents are replaced by the true price.
+    `least` is each group's minimum. Node by node, the prices give way to the banks' true costs.
     """
     groups, nodes, settings = allowed.shape
     for node in range(nodes):
         for group in range(groups):
             for on in range(settings):
                 extra[group, on] = np.inf
-                if allowed[group, node, on] and prices.rent[group, node, on] < np.inf:
+                if allowed[group, node, on] and prices.setting[group, node, on] < np.inf:
                     cost = _cost_with(tables, group, KINDS * node + OWN, on)
-                    extra[group, on] = cost - prices.rent[group, node, on] - least[group]
+                    extra[group, on] = cost - prices.setting[group, node, on] - least[group]
                 allowed[group, node, on] = False
         for index in range(catalog.first[node], catalog.last[node]):
             bank = catalog.banks[index]

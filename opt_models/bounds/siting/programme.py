@@ -15,12 +15,14 @@ from opt_models.arrays import Floats, Ints
 from opt_models.bounds.siting.domain import BankDomain, own_range
 from opt_models.bounds.siting.tree import Tree
 from opt_models.runtime.jit import step
+from opt_models.runtime.structs import struct
 
 OWN, BRANCH, BEYOND, MERGED = range(4)
 KINDS = 4  # node n's tables are numbered KINDS × n + kind
 MOST_ENTRIES = 8_000_000
 
 
+@struct
 class Tables(NamedTuple):
     """`inside` holds the least cost of what a table covers, and `outside` that of all the rest."""
 

@@ -1,20 +1,25 @@
-"""Sift all the trees through ever dearer bounds, then branch on those that are left.
+"""Screen every tree, bound those that are left by a few subgradient steps, then branch.
 
 Whatever is bounded by the cutoff, which lies just within the gap of the best plan, is dropped. So
 the least of the cutoff and of the bounds of all that remains holds for the whole problem.
 """
 
 from contextlib import closing
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from opt_models.bounds import tuning
-from opt_models.bounds.siting.branching import Brancher
+from opt_models.bounds.siting.branching import BankSearch
 from opt_models.bounds.siting.catalog import units_of
 from opt_models.bounds.siting.prices import make_prices
 from opt_models.bounds.siting.sifting import screen, sift
 from opt_models.bounds.siting.workers import Workers
+from opt_models.devices.siting import BankType, Siting
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.problem.plan import baseline
+from opt_models.problem.ring import ring
+from opt_models.runtime.clock import Clock
 from opt_models.topology.trees import backbone
 
 
@@ -28,13 +33,20 @@ def prove(incumbent: Incumbent) -> None:
         if best is None or incumbent.done:
             return
         _, loading, catalog = workers.instance
-        start, brancher = make_prices(loading, workers.whole), Brancher(workers)
+        start, search = make_prices(loading, workers.whole), BankSearch(workers)
         start.units[:] = units_of(incumbent.problem, catalog, best)
         opened = np.flatnonzero(backbone(incumbent.problem) & ~best.closed[:, 0])
-        values = brancher.learn(trees, trees.row_of(opened), start.values)
-        for rounds in tuning.SIFTING_ROUNDS:
-            values = brancher.learn(trees, 0, values)
-            trees = sift(workers, trees, values, rounds)
-            if incumbent.done:
-                return
-        brancher.run(trees, values)
+        values = search.learn(trees, trees.row_of(opened), start.values)
+        values = search.learn(trees, 0, values)
+        if not incumbent.done:
+            search.split(sift(workers, trees, values), values)
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache, by siting a bank on three buses."""
+    siting = Siting(np.arange(1, 3), (BankType(50, 1, False, 1.0),))
+    problem = replace(ring(), topology="single", siting=siting)
+    incumbent = Incumbent(problem, 1e-4, Clock(np.inf))
+    incumbent.enter(baseline(problem))
+    prove(incumbent)

@@ -6,13 +6,11 @@ import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.siting.catalog import Catalog
-from opt_models.bounds.siting.domain import BankDomain, nest
+from opt_models.bounds.siting.domain import BankDomain, propagate_counts
 from opt_models.bounds.siting.intervals import BOX, enclose_flows, enclose_voltages
-from opt_models.bounds.siting.investment import charge_first_group
-from opt_models.bounds.siting.kernel_tools import Records, inlined
 from opt_models.bounds.siting.loading import Loading
 from opt_models.bounds.siting.narrowing import narrow_settings, narrow_totals
-from opt_models.bounds.siting.prices import Prices
+from opt_models.bounds.siting.prices import Prices, charge_first_group
 from opt_models.bounds.siting.programme import (
     BRANCH,
     KINDS,
@@ -31,16 +29,18 @@ from opt_models.bounds.siting.tangent import (
     sweep_flow,
     sweep_prices,
 )
-from opt_models.bounds.siting.tree import Tree
+from opt_models.bounds.siting.tree import Records, Tree
 from opt_models.runtime.jit import step
+from opt_models.runtime.structs import struct
 
 SWEEPS = 2  # each starts from the last, and whatever is left unsettled only weakens the bound
 
 
+@struct
 class Scratch(NamedTuple):
     boxes: Records  # by node and period
     points: Records
-    sums: Ints  # for `nest`
+    sums: Ints  # for `propagate_counts`
     extra: Floats  # for `narrow_settings`
     bank_for: Ints  # by node and setting: the bank that group 0 pays for
     least: Floats  # by group: its minimum
@@ -62,7 +62,7 @@ def make_scratch(loading: Loading, domain: BankDomain) -> Scratch:
     )
 
 
-@inlined
+@step
 def tighten(
     loading: Loading,
     catalog: Catalog,
@@ -72,13 +72,13 @@ def tighten(
     spare: float,
 ) -> float:
     """One pass over the intervals. Gives the least cost of the losses, as `enclose_flows` does."""
-    if not nest(tree, domain, scratch.sums):
+    if not propagate_counts(tree, domain, scratch.sums):
         return np.inf
     least = enclose_flows(loading, catalog, tree, domain, scratch.boxes, spare)
     return least if least < np.inf and enclose_voltages(tree, scratch.boxes) else np.inf
 
 
-@inlined
+@step
 def relax(
     loading: Loading,
     catalog: Catalog,
@@ -94,8 +94,8 @@ def relax(
         sweep_flow(loading, catalog, tree, prices.units, boxes, points)
     for _ in range(SWEEPS):
         sweep_prices(loading, tree, prices.limit, boxes, points)
-    charge_first_group(catalog, allowed, per_bank, prices.rent, scratch.bank_for)
-    _start_tables(allowed, prices.rent, tables)
+    charge_first_group(catalog, allowed, per_bank, prices.setting, scratch.bank_for)
+    _start_tables(allowed, prices.setting, tables)
     _add_periods(catalog, loading.banks_follow_w, boxes, points, tables)
     bound = constant_terms(loading, prices.limit, boxes, points) - per_bank * catalog.max_banks
     for group in range(len(allowed)):
@@ -107,8 +107,8 @@ def relax(
 
 
 @step
-def _start_tables(allowed: Flags, rent: Floats, tables: Tables) -> None:
-    """Put the rents in the OWN tables, and nothing in the BRANCH tables."""
+def _start_tables(allowed: Flags, setting_price: Floats, tables: Tables) -> None:
+    """Put the settings' prices in the OWN tables, and nothing in the BRANCH tables."""
     groups, root, _ = allowed.shape
     for group in range(groups):
         for node in range(root + 1):
@@ -119,7 +119,7 @@ def _start_tables(allowed: Flags, rent: Floats, tables: Tables) -> None:
             own = tables.inside[span(tables.start, group, KINDS * node + OWN)]
             for k in range(len(own)):
                 on = tables.first[group, KINDS * node + OWN] + k
-                own[k] = rent[group, node, on] if allowed[group, node, on] else np.inf
+                own[k] = setting_price[group, node, on] if allowed[group, node, on] else np.inf
         tables.inside[tables.start[group, KINDS * root + OWN]] = 0.0
 
 
@@ -139,7 +139,7 @@ def _add_periods(
             add_branch_term(box, point, tables.first[group, branch], costs)
 
 
-@inlined
+@step
 def narrow(
     catalog: Catalog,
     tree: Tree,

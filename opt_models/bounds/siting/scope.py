@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opt_models.bounds import tuning
 from opt_models.bounds.coverage import TREES_AND_BANKS
+from opt_models.bounds.siting import tuning
 from opt_models.bounds.siting.catalog import common_unit, make_catalog
 from opt_models.features import Feature
 from opt_models.problem import Problem
@@ -50,7 +50,7 @@ def _has_usual_signs(problem: Problem) -> bool:
 
 
 def _is_affordable(problem: Problem) -> bool:
-    if common_unit(problem) == 0 or count_trees(problem) > tuning.MOST_SITING_TREES:
+    if common_unit(problem) == 0 or count_trees(problem) > tuning.MOST_TREES:
         return False
     catalog = make_catalog(problem)
     nodes, groups = len(catalog.first), int(catalog.group.max()) + 1

@@ -1,6 +1,6 @@
 """A first bound for every tree, whose work does not grow with periods or banks.
 
-It lets reactive power be had for nothing, and folds the periods into one. Let W be their weights,
+It lets reactive power be had for nothing, and merges the periods into one. Let W be their weights,
 s the shape of the total load, scaled so that ΣWs² = 1, and a bar the mean with weights Ws². By the
 Cauchy–Schwarz inequality, a branch's losses cost at least
 
@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.siting.kernel_tools import Records
 from opt_models.bounds.siting.loading import Loading
-from opt_models.bounds.siting.tree import Graph, Tree, hang
+from opt_models.bounds.siting.tree import Graph, Records, Tree, build_tree
 from opt_models.runtime.jit import lean_kernel, step
+from opt_models.runtime.structs import struct
 
 LOWEST_TANGENT_W = 0.25
 
@@ -28,7 +28,8 @@ LOWEST_TANGENT_W = 0.25
 SCREENED = np.dtype([(name, float) for name in ("projected_kw", "mean_kw", "w", "w_value")])
 
 
-class Folded(NamedTuple):
+@struct
+class MergedPeriods(NamedTuple):
     """By node, but for the last two."""
 
     projected_kw: Floats  # ΣWs × the least demand
@@ -38,14 +39,14 @@ class Folded(NamedTuple):
     generation_cost: float
 
 
-def fold(loading: Loading) -> Folded:
+def merge_periods(loading: Loading) -> MergedPeriods:
     limits = np.stack([loading.sites["w_min"], loading.sites["w_max"]])
     at_limits = (loading.p * limits[..., None] ** loading.power).sum(-1)
     least_kw = at_limits.min(0) - (limits[1] - limits[0]) ** 2 / 8 * loading.sites["p_bend_hi"]
     shape = np.maximum(least_kw.sum(0), 1e-6)
     shape /= np.sqrt(loading.weight @ shape**2)
     mean = loading.weight * shape**2
-    return Folded(
+    return MergedPeriods(
         least_kw @ (loading.weight * shape),
         least_kw @ mean,
         limits[1] @ mean,
@@ -56,20 +57,20 @@ def fold(loading: Loading) -> Folded:
 
 @lean_kernel
 def screen_trees(
-    graph: Graph, folded: Folded, opened: Ints, tree: Tree, sums: Records, bounds: Floats
+    graph: Graph, merged: MergedPeriods, opened: Ints, tree: Tree, sums: Records, bounds: Floats
 ) -> None:
     for row in range(len(opened)):
-        fixed = folded.generation_cost + hang(graph, opened[row], tree)
-        bounds[row] = fixed + _least_losses(folded, tree, sums)
+        fixed = merged.generation_cost + build_tree(graph, opened[row], tree)
+        bounds[row] = fixed + _least_losses(merged, tree, sums)
 
 
 @step
-def _least_losses(folded: Folded, tree: Tree, sums: Records) -> float:
+def _least_losses(merged: MergedPeriods, tree: Tree, sums: Records) -> float:
     root, at_w_max, at_tangents = len(tree.order), 0.0, 0.0
     for node in range(root):
         sums[node].projected_kw, sums[node].mean_kw = (
-            folded.projected_kw[node],
-            folded.mean_kw[node],
+            merged.projected_kw[node],
+            merged.mean_kw[node],
         )
     for position in range(root - 1, -1, -1):
         node = tree.order[position]
@@ -77,7 +78,7 @@ def _least_losses(folded: Folded, tree: Tree, sums: Records) -> float:
         above.projected_kw += here.projected_kw
         above.mean_kw += here.mean_kw
     for node in tree.order:
-        here, feed, w_max = sums[node], tree.nodes[node], folded.mean_w_max[node]
+        here, feed, w_max = sums[node], tree.nodes[node], merged.mean_w_max[node]
         fed = feed.gain * sums[feed.parent].w - 2 * feed.r * here.mean_kw
         here.w = w_max if feed.parent == root else fed
         cost, touch = feed.r * max(here.projected_kw, 0.0) ** 2, max(here.w, LOWEST_TANGENT_W)
@@ -89,5 +90,5 @@ def _least_losses(folded: Folded, tree: Tree, sums: Records) -> float:
         here, feed = sums[node], tree.nodes[node]
         sums[feed.parent].w_value += feed.gain * here.w_value
         if here.w_value * feed.x > 0:
-            at_tangents -= (here.w_value * feed.x) ** 2 / (feed.r * folded.q_weight)
+            at_tangents -= (here.w_value * feed.x) ** 2 / (feed.r * merged.q_weight)
     return max(at_w_max, at_tangents)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
-from opt_models.bounds.siting.ascent import Attempt, Work
-from opt_models.bounds.siting.screen import SCREENED, fold, screen_trees
+from opt_models.bounds.best_first import cutoff_of
+from opt_models.bounds.siting import tuning
+from opt_models.bounds.siting.ascent import Attempt, Workspace
+from opt_models.bounds.siting.screen import SCREENED, merge_periods, screen_trees
 from opt_models.bounds.siting.workers import Workers
 from opt_models.topology.trees import all_trees
 
@@ -33,27 +34,28 @@ class Trees:
 def screen(workers: Workers) -> Trees:
     """Give every tree of the network its first bound."""
     (graph, loading, catalog), incumbent = workers.instance, workers.incumbent
-    opened, folded, nodes = all_trees(incumbent.problem), fold(loading), len(catalog.first)
+    opened, merged, nodes = all_trees(incumbent.problem), merge_periods(loading), len(catalog.first)
 
-    def task(work: Work, some: Ints) -> Floats:
+    def task(work: Workspace, some: Ints) -> Floats:
         bounds = np.full(len(some), -np.inf)
         if not incumbent.clock.expired:
-            screen_trees(graph, folded, some, work.tree, np.zeros(nodes + 1, SCREENED), bounds)
+            screen_trees(graph, merged, some, work.tree, np.zeros(nodes + 1, SCREENED), bounds)
         return bounds
 
     tasks = np.array_split(opened, int(len(opened) * nodes / tuning.SCREEN_SLICE) + 1)
     bounds = np.concatenate(workers.map(task, tasks))
-    incumbent.raise_bound(float(bounds.min(initial=workers.cutoff)))
-    return Trees(opened, bounds).below(workers.cutoff)
+    incumbent.raise_bound(float(bounds.min(initial=cutoff_of(incumbent))))
+    return Trees(opened, bounds).below(cutoff_of(incumbent))
 
 
-def sift(workers: Workers, trees: Trees, values: Floats, rounds: int) -> Trees:
+def sift(workers: Workers, trees: Trees, values: Floats) -> Trees:
     """Bound each tree again, in order, by some rounds of ascent from the same prices."""
-    incumbent, attempt = workers.incumbent, Attempt(rounds, workers.cutoff, workers.incumbent.cost)
+    incumbent = workers.incumbent
+    attempt = Attempt(tuning.SIFTING_ROUNDS, cutoff_of(incumbent), incumbent.cost)
     trees = trees.below(attempt.cutoff)
     bounds = trees.bounds.copy()
 
-    def task(work: Work, rows: slice) -> None:
+    def task(work: Workspace, rows: slice) -> None:
         found = workers.bound(work, trees.opened[rows], workers.whole, values, attempt)
         bounds[rows] = np.maximum(bounds[rows], found)
 

@@ -15,9 +15,8 @@ import numpy as np
 
 from opt_models.arrays import Floats
 from opt_models.bounds.siting.catalog import Catalog
-from opt_models.bounds.siting.kernel_tools import Record, Records
 from opt_models.bounds.siting.loading import Loading
-from opt_models.bounds.siting.tree import Tree
+from opt_models.bounds.siting.tree import Record, Records, Tree
 from opt_models.runtime.jit import step
 
 ROUNDING_SHARE = 1e-12  # of the terms that cancel, taken off lest huge prices leave a false bound

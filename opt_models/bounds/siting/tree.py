@@ -1,21 +1,26 @@
-"""One tree of the network, hung from a root that stands above all the sources.
+"""One tree of the network, oriented from a root that stands above all the sources.
 
 The nodes are the buses, then one stub for each existing switchable bank, then the root. A stub
 hangs from its bank's bus by no impedance, so that no node ever holds two banks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.siting.kernel_tools import Records
 from opt_models.problem import Problem
 from opt_models.problem.network import Network, OpenEnd
 from opt_models.runtime.jit import step
+from opt_models.runtime.structs import struct
 from opt_models.tolerances import TOLERANCE
 from opt_models.topology.orientation import NO_LINK, Links, make_links, orient
 from opt_models.topology.trees import backbone
+
+# Arrays of a structured type, whose fields kernels read and write as attributes.
+Record = Any
+Records = NDArray[Any]
 
 _LINK = np.dtype(
     [(name, np.int64) for name in ("start", "end", "in_backbone", "given")]
@@ -33,6 +38,7 @@ _NODE = np.dtype(
 )
 
 
+@struct
 class Graph(NamedTuple):
     """The branches, then the stubs' links."""
 
@@ -43,6 +49,7 @@ class Graph(NamedTuple):
     max_switch: float
 
 
+@struct
 class Tree(NamedTuple):
     """`order` lists every node but the root, parents first. `closed` is by link."""
 
@@ -92,7 +99,7 @@ _orient = step(orient)
 
 
 @step
-def hang(graph: Graph, opened: Ints, tree: Tree) -> float:
+def build_tree(graph: Graph, opened: Ints, tree: Tree) -> float:
     """Fill `tree` with the backbone less `opened`. Gives the cost of switching to it, or inf."""
     for link in range(len(graph.links)):
         tree.closed[link] = graph.links[link].in_backbone != 0

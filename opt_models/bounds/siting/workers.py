@@ -11,7 +11,13 @@ from typing import TypeVar
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds.siting.ascent import Attempt, Work, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.ascent import (
+    Attempt,
+    Workspace,
+    bound_trees,
+    make_instance,
+    make_workspace,
+)
 from opt_models.bounds.siting.domain import BankDomain, whole_domain
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.runtime.threads import thread_count
@@ -31,21 +37,15 @@ class Workers:
         self.whole = whole_domain(self.instance.catalog)
         self._stop = np.zeros(1, bool)
         self._pool = ThreadPoolExecutor(thread_count())
-        self._idle: SimpleQueue[Work] = SimpleQueue()
+        self._idle: SimpleQueue[Workspace] = SimpleQueue()
         for _ in range(thread_count()):
-            self._idle.put(make_work(self.instance))
+            self._idle.put(make_workspace(self.instance))
 
     def close(self) -> None:
         self._stop[0] = True
         self._pool.shutdown(cancel_futures=True)
 
-    @property
-    def cutoff(self) -> float:
-        """A little above the incumbent's target, so that rounding cannot put the gap over."""
-        cost, target = self.incumbent.cost, self.incumbent.target
-        return target + (cost - target) / 1000 if target < cost else cost
-
-    def map(self, task: Callable[[Work, Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(self, task: Callable[[Workspace, Item], Result], items: Iterable[Item]) -> list[Result]:
         def run(item: Item) -> Result:
             work = self._idle.get()
             try:
@@ -59,7 +59,7 @@ class Workers:
         return [future.result() for future in futures]
 
     def bound(
-        self, work: Work, opened: Ints, domain: BankDomain, values: Floats, attempt: Attempt
+        self, work: Workspace, opened: Ints, domain: BankDomain, values: Floats, attempt: Attempt
     ) -> Floats:
         """A bound for the domain on each tree, at most the cutoff; -inf for any not reached."""
         bounds = np.full(len(opened), -np.inf)

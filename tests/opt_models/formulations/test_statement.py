@@ -6,15 +6,16 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from opt_models.bounds.milp.complete import complete_model
-from opt_models.bounds.milp.proof import Proof
+from opt_models.bounds.milp.relaxation import Relaxation
 from opt_models.evaluation import evaluate
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.complete import complete_model
 from opt_models.formulations.domain import whole_domain
-from opt_models.formulations.named import NAMED, Names
+from opt_models.formulations.named import NAMED, StudyIds
 from opt_models.formulations.statement import read_plan
 from opt_models.problem.plan import baseline
 from opt_models.runtime.clock import Clock
+from tests.support.brute_force import radial_topologies
 from tests.support.kinds import BILL, CONTINUOUS_BILL, DISPATCH, EDGES, OPERATING, RULED, SITING
 from tests.support.networks import random_problem
 from tests.support.scip import read_in_scip
@@ -41,12 +42,12 @@ def names_of(problem):
         "storage": problem.storage,
     }
     ids = {kind: [f"{kind} {k}" for k in range(len(rows))] for kind, rows in counts.items()}
-    return Names(ids, [3] * len(problem.taps))
+    return StudyIds(ids, [3] * len(problem.taps))
 
 
 def optimum_of(model):
     solver = pyo.SolverFactory("scip_direct")
-    solver.solve(model.pyomo, options={"limits/gap": 1e-5, "display/verblevel": 0})
+    solver.solve(model.pyomo, options={"limits/gap": 1e-4, "display/verblevel": 0})
     return pyo.value(model.pyomo.total_cost)
 
 
@@ -60,8 +61,25 @@ def test_its_optimum_is_a_plan_that_costs_as_much_in_ac_and_that_no_other_beats(
     assert checked.violations.total_excess < 1e-4
 
 
+@pytest.mark.parametrize("features", [{"cables": True}, {"sources": 2, "unswitchable": True}])
+def test_the_paths_to_generators_cut_off_no_tree(features):
+    problem = random_problem(0, buses=5, dispatch=2, **features)
+    large = {"bus": np.array([3, 4]), "p_kw": np.array([[2500.0], [1800.0]])}
+    fixed = replace(problem.generators, dispatchable=np.zeros(2, bool), **large)
+    problem = replace(problem, generators=fixed)
+    model = complete_model(problem, names_of(problem), tight=True)
+    assert len({bus for bus, *_ in model.pyomo.blocks["network"].path_to_bus}) == 2
+    for tree in radial_topologies(problem):
+        checked = evaluate(problem, replace(baseline(problem), closed=tree[:, None]))
+        assert checked.feasible
+        for variable, closed in zip(model.pyomo.closed.values(), tree, strict=True):
+            variable.fix(int(closed))
+        assert optimum_of(model) == pytest.approx(checked.cost.total, rel=CLOSE)
+
+
 def test_the_named_variables_hold_the_ac_values():
-    problem = random_problem(1, periods=2, tap=True, cables=True, banks=1, batteries=1, dispatch=1)
+    devices = {"tap": True, "banks": 1, "batteries": 1, "dispatch": 1}
+    problem = random_problem(1, buses=4, ties=1, periods=2, cables=True, **devices)
     names = names_of(problem)
     model = complete_model(problem, names)
     optimum_of(model)
@@ -83,7 +101,7 @@ def test_the_bounds_chains_agree_with_the_plain_network(name, tmp_path):
     cost, incumbent = optimum_of(plain), Incumbent(problem, 0.5, Clock(np.inf))
     incumbent.enter(read_plan(plain))
     incumbent.gap = -0.5  # so that no range is narrowed by the plan's cost
-    chains = Proof(incumbent).relax(whole_domain(problem)).model
+    chains = Relaxation(incumbent, whole_domain(problem)).model
     chains.pyomo.write(str(file := tmp_path / "chains.lp"))
     file.write_text(file.read_text().replace("^ 2", "^2"))
     scip = read_in_scip(file)

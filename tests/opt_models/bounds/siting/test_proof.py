@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from opt_models.bounds import siting as siting_bound
-from opt_models.bounds import tuning
+from opt_models.bounds.siting import tuning
 from opt_models.bounds.siting.ascent import bound_trees
 from opt_models.bounds.siting.screen import screen_trees
 from opt_models.devices.banks import Banks

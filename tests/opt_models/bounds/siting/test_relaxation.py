@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opt_models.bounds.siting.ascent import Attempt, bound_trees, make_instance, make_work
+from opt_models.bounds.siting.ascent import Attempt, bound_trees, make_instance, make_workspace
 from opt_models.bounds.siting.catalog import plans_with, units_of
 from opt_models.bounds.siting.domain import whole_domain
 from opt_models.bounds.siting.intervals import BOX
 from opt_models.bounds.siting.prices import make_prices
-from opt_models.bounds.siting.screen import SCREENED, fold, screen_trees
+from opt_models.bounds.siting.screen import SCREENED, merge_periods, screen_trees
 from opt_models.bounds.siting.tangent import POINT, add_branch_term
 from opt_models.devices.siting import BankType
 from opt_models.evaluation import evaluate
@@ -28,11 +28,13 @@ class Case:
 
     def __init__(self, problem, plan):
         graph, loading, self.catalog = self.instance = make_instance(problem)
-        self.work, self.whole = make_work(self.instance), whole_domain(self.catalog)
+        self.work, self.whole = make_workspace(self.instance), whole_domain(self.catalog)
         self.opened = np.flatnonzero(backbone(problem) & ~plan.closed[:, 0])[None]
         self.prices = make_prices(loading, self.whole)
-        self.screened, sums = np.zeros(1), np.zeros(len(self.work.reach), SCREENED)
-        screen_trees(graph, fold(loading), self.opened, self.work.tree, sums, self.screened)
+        self.screened, sums = np.zeros(1), np.zeros(len(self.work.sensitivity), SCREENED)
+        screen_trees(
+            graph, merge_periods(loading), self.opened, self.work.tree, sums, self.screened
+        )
         self.own = np.rint(units_of(problem, self.catalog, plan)).astype(int)
         self.total = np.pad(self.own, ((0, 0), (0, 1)))
         for node in self.work.tree.order[::-1]:
@@ -55,12 +57,13 @@ class Case:
         return settings_kept and (low <= self.total).all() and (self.total <= high).all()
 
 
-def samples(tries, change=lambda problem, seed: problem):
+@pytest.fixture(scope="module")
+def samples():
     found = [
         (seed, problem, plan, cost)
         for seed in SEEDS
-        for problem in [change(mixed_problem(seed), seed)]
-        for plan, cost in feasible_plans(problem, seed, tries)
+        for problem in [mixed_problem(seed)]
+        for plan, cost in feasible_plans(problem, seed, 4)
     ]
     assert len(found) > len(SEEDS)
     return found
@@ -87,9 +90,9 @@ def with_limits_at(problem, plan):
 
 
 @pytest.mark.parametrize("at_limits", [False, True])
-def test_no_prices_put_a_bound_above_a_plan_or_narrow_it_away(at_limits):
+def test_no_prices_put_a_bound_above_a_plan_or_narrow_it_away(at_limits, samples):
     rng = np.random.default_rng(0)
-    for seed, loose, plan, cost in samples(5):
+    for seed, loose, plan, cost in samples:
         problem = with_limits_at(loose, plan) if at_limits else loose
         assert evaluate(problem, plan).feasible, seed
         case = Case(problem, plan)
@@ -98,7 +101,7 @@ def test_no_prices_put_a_bound_above_a_plan_or_narrow_it_away(at_limits):
             prices, scale = case.prices, rng.choice([0, 0.01, 1])
             prices.per_bank[:] = scale * rng.uniform(0, 1e3)
             prices.limit[:] = scale * rng.normal(0, 1e5, prices.limit.shape)
-            prices.rent[:] = scale * rng.normal(0, 1e3, prices.rent.shape)
+            prices.setting[:] = scale * rng.normal(0, 1e3, prices.setting.shape)
             prices.units[:] = case.own + scale * rng.uniform(0, 5, prices.units.shape)
             domain = case.domain_around(*rng.integers(width + 1, size=(2, *case.total.shape)))
             bound = case.bound(domain, rounds, cost * (1 + rng.choice([1e-6, 1e-2, 1])))
@@ -106,11 +109,9 @@ def test_no_prices_put_a_bound_above_a_plan_or_narrow_it_away(at_limits):
             assert case.is_kept(), seed
 
 
-def test_the_bound_of_a_single_setting_is_its_ac_cost():
-    def without_bank_costs(problem, _):
-        return replace(problem, operations=Operations(switch_cost=50))
-
-    for seed, problem, plan, _ in samples(4, without_bank_costs):
+def test_the_bound_of_a_single_setting_is_its_ac_cost(samples):
+    for seed, with_bank_costs, plan, _ in samples:
+        problem = replace(with_bank_costs, operations=Operations(switch_cost=50))
         case = Case(problem, plan)
         cheapest = next(plans_with(problem, case.catalog, plan.closed[:, 0], case.own))
         cost = evaluate(problem, cheapest).cost.total

@@ -6,15 +6,14 @@ from math import isfinite
 
 import numpy as np
 
-from opt_models.bounds.milp.envelope import Scope, enclose
-from opt_models.bounds.milp.layout import lay_out
-from opt_models.bounds.milp.tightness import Preview
 from opt_models.formulations import branch_flow
 from opt_models.formulations.domain import Domain, EmptyDomainError, whole_domain
+from opt_models.formulations.enclosure.sweep import enclose
 from opt_models.formulations.model import Detail, Model
-from opt_models.formulations.named import Names, add_named
+from opt_models.formulations.named import StudyIds, add_named
 from opt_models.formulations.per_unit import PerUnit, per_unit, power_base_kva
 from opt_models.formulations.statement import formulate
+from opt_models.formulations.tightness import Preview
 from opt_models.intervals import Span
 from opt_models.problem import Problem
 
@@ -23,7 +22,7 @@ _SLICE = 24  # periods that are swept at once
 
 
 def complete_model(
-    problem: Problem, names: Names, tight: bool | None = None, *, to_solve: bool = True
+    problem: Problem, names: StudyIds, tight: bool | None = None, *, to_solve: bool = True
 ) -> Model:
     """Unless told, it is `tight` only if its cones could be loose at the optimum.
 
@@ -46,11 +45,9 @@ def complete_model(
 
 def _reachable(network: PerUnit, domain: Domain) -> Span:
     """The v of plans within limits. Where there is no such plan, the solver is left to say so."""
-    problem, reach, branches = network.problem, domain.v.copy(), domain.branches[0]
+    problem, domain = network.problem, domain.copy()
+    near, max_loss = domain.v.clip(1.0), np.full(problem.periods, np.inf)
     for periods in np.array_split(np.arange(problem.periods), -(-problem.periods // _SLICE)):
-        part, v = per_unit(problem.take(periods), network.base_kva), reach[:, periods]
-        ranges = v, domain.output[..., periods], v.clip(1.0), np.full(len(periods), np.inf)
         with suppress(EmptyDomainError):
-            enclose(Scope(part, lay_out(part, branches), branches, *ranges, domain.stages == 1))
-            reach[:, periods] = v
-    return reach
+            enclose(network, domain, periods, near, max_loss)
+    return domain.v

@@ -11,7 +11,9 @@ from opt_models.bounds import milp
 from opt_models.bounds.milp.candidates import find_candidates
 from opt_models.bounds.milp.programme import SolverError
 from opt_models.bounds.milp.proof import Proof
+from opt_models.bounds.milp.relaxation import Relaxation
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.formulations.domain import whole_domain
 from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.runtime.clock import Clock
 from tests.support.brute_force import brute_force
@@ -44,10 +46,9 @@ def proven(problem, start, reports=inf):
 
 def root_bound(problem):
     """With no plan known, so that no cutoff can hide a bound that is too high."""
-    incumbent = Incumbent(problem, GAP, Clock(PATIENT_S))
-    Proof(incumbent, nodes=0).run()
-    assert not incumbent.entries
-    return incumbent.lower_bound
+    relaxation = Relaxation(Incumbent(problem, GAP, Clock(PATIENT_S)), whole_domain(problem))
+    relaxation.cutter.seed(None)
+    return relaxation.cutter.solve(inf, relaxation.precision, 60).bound * relaxation.scale
 
 
 @pytest.mark.parametrize("name", DISCRETE)
@@ -66,6 +67,20 @@ def test_its_bound_on_set_points_is_below_a_grid_of_them_and_near_its_own_plan(n
     assert incumbent.cost <= on_grid + 1e-3 * abs(on_grid)
     assert max(root_bound(problem), incumbent.lower_bound) <= min(on_grid, incumbent.cost)
     assert incumbent.lower_bound >= incumbent.cost - 0.1 * abs(incumbent.cost)
+
+
+@pytest.mark.parametrize("seed", range(20, 22))
+def test_tightening_closes_the_gap_that_a_false_current_leaves(seed):
+    """Burning power in a loose cone would lower the voltage, and so let more be generated."""
+    curtailed = {"reverse_flow": True, "tight": ["vmax"], "objective": "energy", "dispatch": 2}
+    problem = random_problem(seed, buses=10, topology="fixed", **curtailed)
+    units = problem.generators
+    larger = np.where(units.dispatchable, 5, 0.3)
+    units = replace(units, p_kw=units.p_kw * larger[:, None], max_kva=units.max_kva * larger)
+    problem = replace(problem, generators=replace(units, cost_per_kwh=0 * larger))
+    incumbent = proven(problem, start=True, reports=60)
+    assert root_bound(problem) < incumbent.target <= incumbent.lower_bound
+    assert incumbent.lower_bound <= brute_force(problem, grid=5) < inf
 
 
 def test_limits_that_no_plan_keeps_are_proven_so():

@@ -1,7 +1,7 @@
-"""Carries what a part of a tree draws across the branch that feeds it, as a band in v.
+"""The backward sweep: what a part of a tree draws through the branch that feeds it, as a band in v.
 
-The lower edge of each loss is a tangent, so a fold is exact at the voltage it is taken `near`
-and errs only to second order around it.
+The lower edge of each loss is a tangent, so an equivalent is exact at the voltage it is taken
+`near` and errs only to second order around it.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from opt_models.intervals import ROUNDING, Band, Span
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
+class Equivalent:
     """What is drawn at a bus (by P, Q or LOSS, then as `v`), and the v at which that is allowed."""
 
     draw: Band
@@ -23,18 +23,18 @@ class Fold:
 
 
 @dataclass(frozen=True, eq=False)
-class Crossing:
+class ArcSweep:
     """All by case and period."""
 
-    fold: Fold  # at the tail
+    equivalent: Equivalent  # at the tail
     head_v: Band  # in terms of the tail's
     ranges: ArcRanges
     possible: Flags
 
 
-def cross(
-    network: PerUnit, arc: int, beyond: Fold, tail_v: Span, near: Floats, max_current: Floats
-) -> Crossing:
+def sweep_arc(
+    network: PerUnit, arc: int, beyond: Equivalent, tail_v: Span, near: Floats, max_current: Floats
+) -> ArcSweep:
     """With S arriving at v:  current² = |S|² / v,  v(tail) = v + 2(rP + xQ) + |z|² current².
 
     `max_current` is squared.
@@ -56,7 +56,7 @@ def cross(
     possible = reach.meets(tail_v) & (currents.low <= max_current + ROUNDING)
     currents = currents.within(Span(0 * max_current, max_current))
     ranges = ArcRanges(flow[P], flow[Q], currents, v)
-    return Crossing(Fold(draw, reach.within(tail_v)), head_v, ranges, possible)
+    return ArcSweep(Equivalent(draw, reach.within(tail_v)), head_v, ranges, possible)
 
 
 def _current(p: Band, q: Band, gain: float, v: Span, near: Floats, most: Floats) -> Band:
@@ -72,30 +72,33 @@ def _current(p: Band, q: Band, gain: float, v: Span, near: Floats, most: Floats)
     return Band(tangent.slope, tangent.low, np.maximum(high, tangent.low))
 
 
-class Climb:
-    """A path folded back to its first bus, for every place at which a tree can end it.
+class PathSweep:
+    """A path swept back to its first bus, for every place at which a tree can end it.
 
     Case k ends at bus k of the path. The last case, at the far end, is the path fed right through.
     """
 
-    def __init__(self, cases: Fold) -> None:
-        self.fold = cases
+    def __init__(self, cases: Equivalent) -> None:
+        self.equivalent = cases
         self.possible = np.ones(len(cases.v.low), bool)
-        self.crossings: list[Crossing] = []  # by arc; arc k is crossed by the cases after k
+        self.steps: list[ArcSweep] = []  # by arc; arc k is swept by the cases after k
 
-    def step_back(self, position: int, crossing: Crossing, allowed: bool) -> None:
+    def step_back(self, position: int, step: ArcSweep, allowed: bool) -> None:
         after = slice(position + 1, None)
-        self.fold.draw[:, after], self.fold.v[after] = crossing.fold.draw, crossing.fold.v
-        self.possible[after] &= crossing.possible.all(-1) & allowed
-        self.crossings.insert(0, crossing)
+        self.equivalent.draw[:, after], self.equivalent.v[after] = (
+            step.equivalent.draw,
+            step.equivalent.v,
+        )
+        self.possible[after] &= step.possible.all(-1) & allowed
+        self.steps.insert(0, step)
 
-    def beyond(self, position: int) -> Fold:
+    def beyond(self, position: int) -> Equivalent:
         after = slice(position + 1, None)
-        return Fold(self.fold.draw[:, after], self.fold.v[after].copy())
+        return Equivalent(self.equivalent.draw[:, after], self.equivalent.v[after].copy())
 
     def far_v(self) -> Band:
         """The last bus's v in terms of the first's, when the path is fed right through."""
-        band = self.crossings[0].head_v[-1]
-        for crossing in self.crossings[1:]:
-            band = crossing.head_v[-1].of(band)
+        band = self.steps[0].head_v[-1]
+        for step in self.steps[1:]:
+            band = step.head_v[-1].of(band)
         return band
