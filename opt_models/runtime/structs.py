@@ -63,12 +63,13 @@ def _read(context: Any, builder: Any, kind: _Struct, pointer: Any, name: str) ->
 def _unbox(kind: _Struct, named_tuple: Any, c: Any) -> NativeValue:
     """Onto the stack of the call. The tuple keeps its arrays alive, so none is counted."""
     builder, failed = c.builder, cgutils.false_bit
+    uncounted = c.context.subtarget(enable_nrt=False).get_python_api(builder)
     pointer = cgutils.alloca_once(builder, c.context.get_value_type(kind).pointee, zfill=True)
     for place, field in enumerate(kind.fields.values()):
         item = c.pyapi.tuple_getitem(named_tuple, place)
         slot = cgutils.gep_inbounds(builder, pointer, 0, place)
         if isinstance(field, types.Array):
-            status = c.pyapi.numba_array_adaptor(item, builder.bitcast(slot, c.pyapi.voidptr))
+            status = uncounted.numba_array_adaptor(item, builder.bitcast(slot, c.pyapi.voidptr))
             failed = builder.or_(failed, cgutils.is_not_null(builder, status))
         else:
             native = c.unbox(field, item)

@@ -5,10 +5,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
+import numba
+import numpy as np
 import pytest
 
 import opt_models
+from opt_models.runtime.structs import struct
 
 CALL = """
 from opt_models.outer import outer
@@ -48,9 +52,10 @@ def call(install, cache):
     return tuple(map(int, printed.split()))
 
 
-def test_the_cache_is_used_and_follows_a_change_in_a_called_kernel(install, tmp_path):
-    files = set(install.rglob("*"))
-    assert [call(install, tmp_path / "cache") for _ in range(2)] == [(2, 0), (2, 1)]
+def test_the_cache_serves_any_install_and_follows_a_change_in_a_called_kernel(install, tmp_path):
+    files, other = set(install.rglob("*")), tmp_path / "elsewhere" / "opt_models"
+    shutil.copytree(install, other, copy_function=shutil.copy)
+    assert [call(package, tmp_path / "cache") for package in (install, other)] == [(2, 0), (2, 1)]
     (install / "inner.py").write_text(INNER.format(2))
     assert call(install, tmp_path / "cache") == (3, 0)
     assert set(install.rglob("*")) == files
@@ -61,8 +66,27 @@ def test_it_still_runs_where_no_cache_can_be_written(install, tmp_path):
     assert call(install, tmp_path / "file" / "cache") == (2, 0)
 
 
-def test_a_cache_serves_another_install_of_the_same_code(install, tmp_path):
-    other = shutil.copytree(
-        install, tmp_path / "elsewhere" / "opt_models", copy_function=shutil.copy
-    )
-    assert [call(package, tmp_path / "cache") for package in (install, other)] == [(2, 0), (2, 1)]
+@struct
+class Scaled(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+
+@struct
+class Nested(NamedTuple):
+    inner: Scaled
+    out: np.ndarray
+
+
+def test_a_struct_is_read_by_the_types_of_its_fields_and_keeps_no_reference():
+    @numba.njit
+    def scale(nested):
+        for k, value in enumerate(nested.inner.values):
+            nested.out[k] = value * nested.inner.factor
+
+    out = np.zeros(3)
+    references = sys.getrefcount(out)
+    for values in np.arange(3.0), np.arange(6)[::2]:
+        scale(Nested(Scaled(values, 1.5), out))
+        assert out.tolist() == (1.5 * values).tolist()
+    assert sys.getrefcount(out) == references

@@ -104,6 +104,15 @@ def test_check_loads_neither_dagster_nor_a_solver(tmp_path):
     assert subprocess.run(words, capture_output=True, text=True).stdout.endswith("set()\n")
 
 
+def test_a_small_run_loads_no_library_that_it_does_not_need(tmp_path):
+    script = (
+        "import sys; from pipelines.cli import main; main(sys.argv[1:], standalone_mode=False);"
+        "print({'pandas', 'matplotlib', 'highspy', 'networkx'} & set(sys.modules))"
+    )
+    words = [sys.executable, "-c", script, "run", ring_study(tmp_path), "--out", tmp_path / "out"]
+    assert subprocess.run(words, capture_output=True, text=True).stdout.endswith("set()\n")
+
+
 @pytest.mark.parametrize("package", ["assets", "pipelines", "data_contracts"])
 def test_a_users_package_that_shadows_one_of_ours_is_named(tmp_path, package):
     (tmp_path / f"{package}.py").write_text("")
