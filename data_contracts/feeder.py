@@ -24,11 +24,11 @@ from data_contracts.settings import NO_FOLDER, Settings
 from data_contracts.tables.change_values import settled_changes
 from data_contracts.tables.files import beside, not_found, shown
 from data_contracts.tables.frames import frame_grid
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 from data_contracts.tables.sources import TABLE_SUFFIXES, matching, open_table, read_grid
 from data_contracts.tables.typed import empty_table, typed_table
 
-Contents = dict[str, Callable[[], Grid]]
+Contents = dict[str, Callable[[], CellGrid]]
 """What a feeder holds: each file's or sheet's name, and how to read it."""
 
 _DERIVED_DEFAULTS = {
@@ -156,7 +156,7 @@ def feeder_of(tables: Mapping[str, Table]) -> Feeder:
     )
 
 
-def _typed(name: str, grid: Grid, decimal: str | None, log: Log) -> pl.DataFrame:
+def _typed(name: str, grid: CellGrid, decimal: str | None, log: Log) -> pl.DataFrame:
     rows = typed_table(grid, TABLE_SCHEMAS[name], decimal, log)
     if name == "changes":
         return settled_changes(rows, grid, decimal, log)
@@ -174,7 +174,7 @@ def _contents(home: Path, encoding: str | None, log: Log) -> Contents:
             return files
         home, files = only, {n: read for n, read in files.items() if key(Path(n).stem) == "changes"}
     book = open_table(home, encoding, log)
-    if isinstance(book, Grid):
+    if isinstance(book, CellGrid):
         cause = "a feeder is a folder of tables or a workbook; `feederplan import` converts others"
         raise refusal(book.file, cause)
     return files | {sheet: partial(book.grid, sheet) for sheet in book.sheets}
@@ -195,7 +195,7 @@ def only_workbook(paths: list[Path]) -> Path | None:
     return books[0] if len(books) == 1 and not has_tables else None
 
 
-def _find(table: str, contents: Contents, home: str) -> Callable[[], Grid] | None:
+def _find(table: str, contents: Contents, home: str) -> Callable[[], CellGrid] | None:
     stems = {name: Path(name).stem for name in contents}
     found = [name for name, stem in stems.items() if matching(table, [stem])]
     if len(found) > 1:

@@ -23,7 +23,7 @@ from data_contracts.settings import Settings
 from data_contracts.study_file import given_settings, parse_settings, with_lines
 from data_contracts.tables.files import beside, not_found, shown
 from data_contracts.tables.frames import frame_grid
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 from data_contracts.tables.sources import read_grid
 from data_contracts.tables.typed import typed_table
 from data_contracts.validation import check_study
@@ -178,7 +178,7 @@ def read_actuals(study: Study, frame: Any = None) -> Reading[Curves | None]:
     return Reading(study.path, actuals, log)
 
 
-def _grid_of(frame: Any, name: str) -> Grid | None:
+def _grid_of(frame: Any, name: str) -> CellGrid | None:
     return None if frame is None else frame_grid(frame, name)
 
 

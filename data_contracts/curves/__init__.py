@@ -18,7 +18,7 @@ from data_contracts.errors import Finding, InputError, Log, refusal
 from data_contracts.feeder import Feeder
 from data_contracts.settings import CurveSettings, Settings
 from data_contracts.tables.files import beside, shown
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 from data_contracts.tables.sources import read_grid
 
 
@@ -29,7 +29,7 @@ def load_curves(
     log: Log,
     *,
     keep_faulty: bool = False,
-    grid: Grid | None = None,
+    grid: CellGrid | None = None,
 ) -> Curves:
     """The study's curves; the nominal period if it has none, or if errors were logged.
 
@@ -54,7 +54,7 @@ def load_actuals(
     forecast: Curves,
     log: Log,
     *,
-    grid: Grid | None = None,
+    grid: CellGrid | None = None,
 ) -> Curves:
     """What [actuals] names, on its own periods, in the zone and on the scale of the `forecast`.
 
@@ -80,7 +80,7 @@ def load_actuals(
     return replace(actuals, periods=periods, faults=faults)
 
 
-def _read(reader: Reader, study: Path, grid: Grid | None) -> Curves | None:
+def _read(reader: Reader, study: Path, grid: CellGrid | None) -> Curves | None:
     form, table = reader.form, "actuals" if reader.forecast else "curves"
     try:
         if grid is None:

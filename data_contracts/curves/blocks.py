@@ -12,12 +12,12 @@ from data_contracts.curves.places import SERIES, Body
 from data_contracts.curves.units import looks_like_reading, price_unit_in, unit_in
 from data_contracts.errors import refusal
 from data_contracts.names import key, quoted
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 
 _MOST_HEADING_ROWS = 6
 
 
-def with_series(body: Body, headings: Grid) -> Body:
+def with_series(body: Body, headings: CellGrid) -> Body:
     """Names each record's series, if blocks under different `headings` cover the same times."""
     records = body.grid
     follower = records.rows.search_sorted(headings.rows).cast(pl.Int64)

@@ -16,7 +16,7 @@ from data_contracts.errors import Log, refusal
 from data_contracts.names import closest, key, listed, quoted
 from data_contracts.settings import CurveSettings
 from data_contracts.size_limits import MAX_PERIODS
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, CellGrid
 
 _SAMPLE_ROWS = 2 * MAX_TITLE_ROWS
 _MAX_HEADER_ROWS = 4
@@ -29,7 +29,7 @@ _SPREADSHEET_DAYS = (20_000, 80_000)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 
 
-def find_body(grid: Grid, form: CurveSettings, wanted: set[str], log: Log) -> Body:
+def find_body(grid: CellGrid, form: CurveSettings, wanted: set[str], log: Log) -> Body:
     """`wanted` has the keys of the columns and series that the study asks for."""
     if not len(grid):
         raise refusal(grid.file, "the table is empty")
@@ -46,7 +46,7 @@ def find_body(grid: Grid, form: CurveSettings, wanted: set[str], log: Log) -> Bo
     return body
 
 
-def _count_periods(grid: Grid) -> None:
+def _count_periods(grid: CellGrid) -> None:
     """Before any stamp is read. A long table has more records than periods."""
     if len(grid) <= MAX_PERIODS + _SAMPLE_ROWS:
         return
@@ -58,7 +58,7 @@ def _count_periods(grid: Grid) -> None:
         check_periods(grid.file, grid.cells.select(*dict.fromkeys(places))[1:].n_unique())
 
 
-def _found(grid: Grid, wanted: set[str], log: Log) -> Body:
+def _found(grid: CellGrid, wanted: set[str], log: Log) -> Body:
     top = [[key(cell or "") for cell in row] for row in grid.cells.head(MAX_TITLE_ROWS).rows()]
     for index, keys in enumerate(top):
         if "period" in keys and "hours" in keys:
@@ -78,7 +78,7 @@ def _found(grid: Grid, wanted: set[str], log: Log) -> Body:
     raise refusal(grid.file, *_why_no_periods(grid, top))
 
 
-def _under_header(grid: Grid, index: int, anchor: int) -> Body:
+def _under_header(grid: CellGrid, index: int, anchor: int) -> Body:
     header = dict(zip(grid.cells.columns, grid.cells.row(index), strict=True))
     titles: dict[str, tuple[str, ...]] = {
         place: (title,) if title else () for place, title in header.items()
@@ -104,7 +104,7 @@ def _named(body: Body, log: Log) -> Body:
     return replace(body, grid=grid.where(~is_total), is_named=True)
 
 
-def _stamped(grid: Grid, pattern: str, log: Log) -> Body | None:
+def _stamped(grid: CellGrid, pattern: str, log: Log) -> Body | None:
     """The records are the rows from the first to the last that has a stamp and a number."""
     sample = grid.cells.head(_SAMPLE_ROWS)
     counts = sample.select(pl.all().str.contains(pattern).sum()).row(0, named=True)
@@ -145,7 +145,7 @@ def _has_number(cells: pl.DataFrame, height: int) -> pl.Series:
     return found
 
 
-def _header(grid: Grid, start: int, anchor: str, numbered: Grid) -> pl.DataFrame:
+def _header(grid: CellGrid, start: int, anchor: str, numbered: CellGrid) -> pl.DataFrame:
     """The rows just above the records that title their columns of numbers."""
     in_use = [
         c.name
@@ -168,7 +168,7 @@ def _header(grid: Grid, start: int, anchor: str, numbered: Grid) -> pl.DataFrame
     return grid.cells.slice(start - height, height)
 
 
-def _with_dates_spelt_out(grid: Grid, top: list[list[str]]) -> Grid:
+def _with_dates_spelt_out(grid: CellGrid, top: list[list[str]]) -> CellGrid:
     """Year, month and day in three columns, or a count of seconds or days, as one written date."""
     places = grid.cells.columns
     for keys in top:
@@ -196,7 +196,7 @@ def _counted_dates(cells: pl.Series) -> pl.Series | None:
     return None
 
 
-def _why_no_periods(grid: Grid, top: list[list[str]]) -> tuple[str, int, str | None]:
+def _why_no_periods(grid: CellGrid, top: list[list[str]]) -> tuple[str, int, str | None]:
     if {"period", "hours"} <= {keys[0] for keys in top}:
         return "the periods run along rows; transpose the table, to a row each", grid.rows[0], None
     for index, keys in enumerate(top):

@@ -34,7 +34,7 @@ _SPACED_RANGE = re.compile(r" +(?:-|to|bis) +| *[–—~] *| */ *(?=\d)")
 _PREVAILING = {"ET", "EPT", "CT", "CPT", "MT", "MPT", "PT", "PPT", "LT", "LOCAL"}
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """Either `seconds` after midnight or a bare `number`, whose meaning its column shows.
 
     `second_pass` is set where the text says which of a repeated hour it is.
@@ -48,7 +48,7 @@ class Clock(NamedTuple):
     second_pass: bool | None = None
 
 
-def parse_clock(text: str, zones: dict[str, int], *, dash_is_range: bool) -> Clock | None:
+def parse_clock(text: str, zones: dict[str, int], *, dash_is_range: bool) -> TimeOfDay | None:
     """A time, or a range of two. `dash_is_range` says what `06:00-07:00` is: else an offset."""
     text = " ".join(text.lower().replace("−", "-").split())
     first, *rest = _SPACED_RANGE.split(text, 1)
@@ -72,7 +72,7 @@ def _packed_s(number: int) -> int:
     return hours * HOUR_S + minutes * 60
 
 
-def _parse_time(text: str, zones: dict[str, int]) -> Clock | None:
+def _parse_time(text: str, zones: dict[str, int]) -> TimeOfDay | None:
     if not text[:1].isdigit() and (not text or text.upper() in zones):
         text = f"0:00 {text}".strip()
     if (found := _TIME.fullmatch(text)) is None:
@@ -80,7 +80,7 @@ def _parse_time(text: str, zones: dict[str, int]) -> Clock | None:
     zone, mark = (found["zone"] or "").upper(), found["pass"] or found["mark"]
     if zone and zone not in zones and zone not in _PREVAILING and not found["offset"]:
         return None
-    clock = Clock(
+    clock = TimeOfDay(
         offset_s=offset_seconds(found["offset"]) if found["offset"] else zones.get(zone),
         is_zone_name=bool(zones.get(zone)),
         second_pass=None if mark is None else mark != "a",

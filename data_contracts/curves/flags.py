@@ -9,7 +9,7 @@ from data_contracts.curves.places import Body
 from data_contracts.errors import Log
 from data_contracts.names import key, quoted
 from data_contracts.tables.cells import parse_flags
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 
 _TRUE_IF_GOOD = r"(is_?)?(good|valid|gültig)"
 _TRUE_IF_BAD = r"(is_?)?(bad|invalid|questionable|missing)"
@@ -39,7 +39,7 @@ def flags_of_column(
     return [flag for flag in flags if flag != place and owner(flag) == place]
 
 
-def is_flagged_bad(grid: Grid, place: str, title: str, marks: list[str], log: Log) -> pl.Series:
+def is_flagged_bad(grid: CellGrid, place: str, title: str, marks: list[str], log: Log) -> pl.Series:
     """Whether each record's flag disowns its reading. Any other unusual flag gets a warning."""
     flags = grid.cells[place]
     if re.fullmatch(f"{_TRUE_IF_GOOD}|{_TRUE_IF_BAD}", key(title)):

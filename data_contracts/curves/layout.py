@@ -21,7 +21,7 @@ _OFFSET = r"^(UTC|GMT)?[+-]\d\d:?\d\d$"
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """`body` has a record for each row of `stamps`, and only `places` are left to hold series.
 
     `stamps` has `row`, `column`, the `text` to quote, and its `day` and `clock` parts.
@@ -36,17 +36,17 @@ class Layout:
     offset_s: int | None = None
 
 
-def find_layout(body: Body, wanted: set[str]) -> Layout:
+def find_layout(body: Body, wanted: set[str]) -> TableLayout:
     cells = body.grid.cells
     if body.is_named:
         places = [place for place in cells.columns if place != body.anchor]
-        return Layout(body, places, _stamps(body, body.anchor, cells[body.anchor], None, None))
+        return TableLayout(body, places, _stamps(body, body.anchor, cells[body.anchor], None, None))
     dated = body.mostly(STAMP)
     anchor = min(dated, key=lambda place: _preference(body, place), default=body.anchor)
     others = [place for place in cells.columns if place != anchor and place not in dated]
     if not dated:
         stamps = _stamps(body, anchor, cells[anchor], None, cells[anchor])
-        return _described(Layout(body, others, stamps), [anchor])
+        return _described(TableLayout(body, others, stamps), [anchor])
     day, clock = _split(cells[anchor])
     if not clock.str.contains(_MIDNIGHT).all():
         layout = _in_one_column(body, anchor, dated, others)
@@ -95,7 +95,7 @@ def _stamps(
     )
 
 
-def _described(layout: Layout, stamp_places: list[str]) -> Layout:
+def _described(layout: TableLayout, stamp_places: list[str]) -> TableLayout:
     """With what the titles of the stamp's columns say of it."""
     titles = [title for place in stamp_places for title in layout.body.titles[place]]
     utc = re.search(r"(?<![a-z])utc ?([+-]\d\d?(?::?\d\d)?)?(?![a-z])", " ".join(titles).lower())
@@ -107,7 +107,7 @@ def _described(layout: Layout, stamp_places: list[str]) -> Layout:
     )
 
 
-def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str]) -> Layout:
+def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str]) -> TableLayout:
     cells = body.grid.cells
     day, clock = _split(cells[anchor])
     is_utc = body.titled("utc")
@@ -118,11 +118,13 @@ def _in_one_column(body: Body, anchor: str, dated: list[str], others: list[str])
     clocks = body.mostly(CLOCK)
     places = [place for place in others if place not in clocks]
     return _described(
-        Layout(body, places, _stamps(body, anchor, cells[anchor], day, clock)), [anchor]
+        TableLayout(body, places, _stamps(body, anchor, cells[anchor], day, clock)), [anchor]
     )
 
 
-def _in_two_columns(body: Body, anchor: str, dated: list[str], others: list[str]) -> Layout | None:
+def _in_two_columns(
+    body: Body, anchor: str, dated: list[str], others: list[str]
+) -> TableLayout | None:
     cells = body.grid.cells
     zones = body.mostly(_OFFSET)
     numbers = [p for p in body.mostly(r"^\D{0,5}\d") if p in others and p not in zones]
@@ -141,7 +143,7 @@ def _in_two_columns(body: Body, anchor: str, dated: list[str], others: list[str]
     stamps = _stamps(body, anchor, date + " " + cells[time].fill_null(""), _split(date)[0], clock)
     places = [place for place in others if place not in (*written, *hours, time, *minutes)]
     counts_hours = time not in counted or time in hours
-    return _described(Layout(body, places, stamps, counts_hours=counts_hours), [anchor, time])
+    return _described(TableLayout(body, places, stamps, counts_hours=counts_hours), [anchor, time])
 
 
 def _untitled_hours(body: Body, others: list[str]) -> list[str]:
@@ -153,7 +155,7 @@ def _untitled_hours(body: Body, others: list[str]) -> list[str]:
 
 def _unfolded(
     body: Body, anchor: str, day: pl.Series, slots: dict[str, str], others: list[str]
-) -> Layout:
+) -> TableLayout:
     grid = body.grid
     check_periods(grid.file, day.n_unique() * len(slots))
     spread = {UNFOLDED: list(slots)}
@@ -180,11 +182,11 @@ def _unfolded(
         grid=replace(grid, cells=records.select(*labels, *spread), rows=records["row"]),
         titles=kept | {UNFOLDED: (UNFOLDED, *units)},
     )
-    layout = Layout(long, [*labels, *spread], stamps, counts_hours=False)
+    layout = TableLayout(long, [*labels, *spread], stamps, counts_hours=False)
     return _described(layout, [anchor, first])
 
 
-def _with_zone_column(layout: Layout) -> Layout:
+def _with_zone_column(layout: TableLayout) -> TableLayout:
     names = "|".join(name for name in ZONE_OFFSETS_S if name != "Z")
     for place in layout.body.mostly(rf"(?i)^({names})$|{_OFFSET}"):
         cells = layout.body.grid.cells[place]

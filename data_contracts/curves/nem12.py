@@ -11,7 +11,7 @@ from polars import col
 from data_contracts.curves.places import SERIES, UNFOLDED, Body, check_periods
 from data_contracts.errors import refusal
 from data_contracts.names import quoted
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, CellGrid
 
 _RECORDS = ("100", "200", "300", "400", "500", "900")
 _NMI, _SUFFIX, _UNIT, _MINUTES = 1, 4, 7, 8  # fields of a 200 record
@@ -19,7 +19,7 @@ _QUALITY = r"^[AEFNSV]\d*$"
 _MINUTES_A_DAY = 1440
 
 
-def nem12_records(grid: Grid) -> Grid | None:
+def nem12_records(grid: CellGrid) -> CellGrid | None:
     """The rows from the one that names the format. Some portals leave that one out."""
     top = [[(cell or "").upper() for cell in row] for row in grid.cells[:MAX_TITLE_ROWS, :2].rows()]
     if ["100", "NEM13"] in top:
@@ -31,7 +31,7 @@ def nem12_records(grid: Grid) -> Grid | None:
     return grid if is_headless else None
 
 
-def nem12_body(grid: Grid, zone: str) -> Body:
+def nem12_body(grid: CellGrid, zone: str) -> Body:
     """Its clocks keep the market's standard time: that of Brisbane, or in the west of Perth."""
     days = _days(grid)
     check_periods(grid.file, days.select(col("count").sum().over(SERIES).max()).item())
@@ -47,7 +47,7 @@ def nem12_body(grid: Grid, zone: str) -> Body:
     )
 
 
-def _days(grid: Grid) -> pl.DataFrame:
+def _days(grid: CellGrid) -> pl.DataFrame:
     """The `index` of each 300 record, with its channel and its `count` of intervals."""
     days, channel = [], None
     for index, kind in enumerate(grid.cells[:, 0]):
@@ -69,7 +69,7 @@ def _days(grid: Grid) -> pl.DataFrame:
     return pl.DataFrame(days, schema, orient="row")
 
 
-def _channel(grid: Grid, index: int) -> tuple[str, str, int]:
+def _channel(grid: CellGrid, index: int) -> tuple[str, str, int]:
     fields = [cell or "" for cell in grid.cells.row(index)] + [""] * _MINUTES
     minutes = fields[_MINUTES]
     if not re.fullmatch(r"[1-9]\d?", minutes) or _MINUTES_A_DAY % int(minutes):
@@ -78,7 +78,7 @@ def _channel(grid: Grid, index: int) -> tuple[str, str, int]:
     return f"{fields[_NMI]} {fields[_SUFFIX]}", fields[_UNIT], _MINUTES_A_DAY // int(minutes)
 
 
-def _intervals(grid: Grid, days: pl.DataFrame, count: int) -> pl.DataFrame:
+def _intervals(grid: CellGrid, days: pl.DataFrame, count: int) -> pl.DataFrame:
     cells, rows = grid.cells[days["index"]], grid.rows.gather(days["index"])
     quality = cells[:, min(count + 2, cells.width - 1)]
     is_whole = quality.str.contains(_QUALITY).fill_null(False) & (cells.width > count + 2)
@@ -95,7 +95,7 @@ def _intervals(grid: Grid, days: pl.DataFrame, count: int) -> pl.DataFrame:
     ).explode(UNFOLDED, "interval")
 
 
-def _events(grid: Grid) -> pl.DataFrame:
+def _events(grid: CellGrid) -> pl.DataFrame:
     """The flag that a 400 record gives to each `interval` of the day in a `row`."""
     kind, first, last, flag = (pl.nth(k) for k in range(4))
     events = grid.cells.select(

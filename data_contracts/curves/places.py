@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.errors import refusal
 from data_contracts.names import key
 from data_contracts.size_limits import MAX_PERIODS
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 
 UNFOLDED = "value"
 """The place and title of the values of a table that had many stamps to a row."""
@@ -23,7 +23,7 @@ class Body:
     `notes` are the lines above the records.
     """
 
-    grid: Grid
+    grid: CellGrid
     titles: dict[str, tuple[str, ...]]
     anchor: str
     header_row: int | None
@@ -32,10 +32,12 @@ class Body:
     _titled: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of_records(cls, grid: Grid, records: pl.DataFrame, notes: tuple[str, ...] = ()) -> "Body":
+    def of_records(
+        cls, grid: CellGrid, records: pl.DataFrame, notes: tuple[str, ...] = ()
+    ) -> "Body":
         """A long table from `grid`. `records` has `row`, `time`, and places named as titled."""
         cells = records.drop("row")
-        long = Grid(grid.file, cells, records["row"], grid.decimal)
+        long = CellGrid(grid.file, cells, records["row"], grid.decimal)
         return cls(long, {place: (place,) for place in cells.columns}, "time", None, notes=notes)
 
     def title(self, place: str) -> str:

@@ -4,15 +4,15 @@ import re
 
 import polars as pl
 
-from data_contracts.curves.layout import Layout
+from data_contracts.curves.layout import TableLayout
 from data_contracts.curves.model import PRICE, SOURCE_VOLTAGE
 from data_contracts.curves.places import SERIES, UNFOLDED
-from data_contracts.curves.series import Source
+from data_contracts.curves.series import SeriesSource
 from data_contracts.curves.units import Unit, energy_size, is_unit, price_unit_in, unit_in
 from data_contracts.errors import Log, refusal
 from data_contracts.names import key, quoted
 from data_contracts.settings import CurveSettings
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 
 _UNIT = r"units?|uom|einheit|maßeinheit|unité|unidade?|unità|eenheid|enhe[td]|jednostka|yksikkö"
 _UNIT_TITLE = rf"(^|_)({_UNIT.casefold()})(_|$)|^unitof"
@@ -23,7 +23,12 @@ _PER_KWH = {"per_kwh": 1.0, "per_mwh": 1e3}
 
 
 def in_one_unit(
-    layout: Layout, grid: Grid, name: str, source: Source, values: pl.Series, in_cells: pl.Series
+    layout: TableLayout,
+    grid: CellGrid,
+    name: str,
+    source: SeriesSource,
+    values: pl.Series,
+    in_cells: pl.Series,
 ) -> tuple[pl.Series, Unit | None]:
     """The values in the title's unit, else in the first record's; and that unit.
 
@@ -76,7 +81,7 @@ def price_divisor(
     return in_a_unit_of_money * (stated or written or 1)
 
 
-def _titled(layout: Layout, source: Source, name: str) -> Unit | None:
+def _titled(layout: TableLayout, source: SeriesSource, name: str) -> Unit | None:
     """A row of units lies lowest. A note above the table counts for a profile that has none."""
     body = layout.body
     titles = list(body.titles[source.place])
@@ -94,7 +99,7 @@ def _titled(layout: Layout, source: Source, name: str) -> Unit | None:
 
 
 def _beside(
-    layout: Layout, grid: Grid, source: Source, name: str, titled: Unit | None
+    layout: TableLayout, grid: CellGrid, source: SeriesSource, name: str, titled: Unit | None
 ) -> pl.Series | None:
     """The column that gives each record's unit, if one does."""
     body, places = layout.body, layout.places

@@ -15,7 +15,7 @@ from data_contracts.curves.periods import HOURS, Periods, named_periods, timed_p
 from data_contracts.curves.places import Body
 from data_contracts.curves.quantities import price_divisor
 from data_contracts.curves.selection import Needs, profile_needs, select_sources
-from data_contracts.curves.series import Catalogue, Source
+from data_contracts.curves.series import Catalogue, SeriesSource
 from data_contracts.curves.values import Curve
 from data_contracts.errors import Log, refusal
 from data_contracts.feeder import Feeder
@@ -24,7 +24,7 @@ from data_contracts.opendss.model import SUN
 from data_contracts.schemas import DEFAULT_PROFILE, PERIODS
 from data_contracts.settings import CurveSettings, Settings
 from data_contracts.tables.cells import looks_numeric
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 from data_contracts.tables.typed import check_schema
 
 
@@ -40,7 +40,7 @@ class Reader:
     keep_faulty: bool = False
     forecast: Curves | None = None
 
-    def read(self, grid: Grid) -> Curves | None:
+    def read(self, grid: CellGrid) -> Curves | None:
         """None only if errors were logged."""
         form, log, file = self.form, self.log, grid.file
         needs = profile_needs(self.feeder) | self.shares
@@ -77,7 +77,9 @@ class Reader:
         has_shapes = self.settings.opendss and self.settings.opendss.shapes
         return {SUN, *[DEFAULT_PROFILE] * bool(has_shapes)} if self.feeder.model else set()
 
-    def _periods(self, catalogue: Catalogue, sources: dict[str, Source], faults: Faults) -> Periods:
+    def _periods(
+        self, catalogue: Catalogue, sources: dict[str, SeriesSource], faults: Faults
+    ) -> Periods:
         body = catalogue.layout.body
         no_amounts = {PRICE, SOURCE_VOLTAGE, *self.shares}
         curves = [
@@ -86,7 +88,7 @@ class Reader:
         ]
         hours = body.titled("^hours$")
         if body.is_named:
-            curves.append(Curve(HOURS, Source(hours[0]), body.title(hours[0])))
+            curves.append(Curve(HOURS, SeriesSource(hours[0]), body.title(hours[0])))
             return named_periods(catalogue, curves, self.form, self.log)
         for place in set(hours).intersection(catalogue.layout.places):
             cause = "ignored: a timed period lasts until the next; named ones take a weight"

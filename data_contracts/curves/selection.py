@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from data_contracts.curves.model import CONSTANT_PROFILE, PRICE, SOURCE_VOLTAGE
-from data_contracts.curves.series import Catalogue, Source
+from data_contracts.curves.series import Catalogue, SeriesSource
 from data_contracts.curves.units import is_price, unit_in
 from data_contracts.errors import Finding, Log, refusal
 from data_contracts.feeder import Feeder
@@ -48,7 +48,7 @@ def profile_needs(feeder: Feeder) -> Needs:
 
 def select_sources(
     catalogue: Catalogue, needs: Needs, form: CurveSettings, log: Log, *, may_lack: set[str]
-) -> dict[str, Source]:
+) -> dict[str, SeriesSource]:
     """The source of each needed curve, and of each optional one that the table has."""
     body, columns = catalogue.layout.body, form.columns
     optional = [PRICE, SOURCE_VOLTAGE, *(f"{name}_q" for name in needs)]
@@ -88,7 +88,9 @@ def select_sources(
     return sources
 
 
-def _price_in_a_unit(catalogue: Catalogue, sources: dict[str, Source], log: Log) -> Source | None:
+def _price_in_a_unit(
+    catalogue: Catalogue, sources: dict[str, SeriesSource], log: Log
+) -> SeriesSource | None:
     """One titled as `price_per_mwh` or `Price (ct/kWh)` is the price. Any other is pointed out."""
     body, used = catalogue.layout.body, {source.place for source in sources.values()}
     titles = [" ".join(body.titles[place]) for place in catalogue.numeric if place not in used]
@@ -105,7 +107,7 @@ def _price_in_a_unit(catalogue: Catalogue, sources: dict[str, Source], log: Log)
 
 
 def _check_single(
-    catalogue: Catalogue, name: str, source: Source, form: CurveSettings, log: Log
+    catalogue: Catalogue, name: str, source: SeriesSource, form: CurveSettings, log: Log
 ) -> None:
     if parts := catalogue.within(source):
         body = catalogue.layout.body
@@ -118,14 +120,14 @@ def _check_single(
         log.warn(body.grid.file, body.header_row, None, cause)
 
 
-def _lone_series(catalogue: Catalogue, sources: dict[str, Source]) -> Source | None:
+def _lone_series(catalogue: Catalogue, sources: dict[str, SeriesSource]) -> SeriesSource | None:
     body = catalogue.layout.body
     others = {sources[name].place for name in (PRICE, SOURCE_VOLTAGE) if name in sources}
     places = [p for p in catalogue.numeric if p not in others and not catalogue.holds_money(p)]
     if catalogue.series or len(places) != 1 or key(body.title(places[0])) in _SHORT_NAMES:
         return None
     is_taken = any(source.place == places[0] for source in sources.values())
-    return None if is_taken else Source(places[0])
+    return None if is_taken else SeriesSource(places[0])
 
 
 def _offer(name: str, catalogue: Catalogue) -> str:
@@ -142,7 +144,7 @@ def _missing(name: str, need: Finding, catalogue: Catalogue) -> Finding:
 
 
 def _check_unused(
-    catalogue: Catalogue, sources: dict[str, Source], optional: list[str], log: Log
+    catalogue: Catalogue, sources: dict[str, SeriesSource], optional: list[str], log: Log
 ) -> list[str]:
     """A column that all but names an optional curve is an error. Returns the other unused ones."""
     body = catalogue.layout.body

@@ -7,7 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from data_contracts.curves.flags import FLAG_TITLE
-from data_contracts.curves.layout import Layout
+from data_contracts.curves.layout import TableLayout
 from data_contracts.curves.places import SERIES, UNFOLDED
 from data_contracts.curves.units import is_money, looks_like_reading, unit_in, without_unit
 from data_contracts.errors import refusal
@@ -23,7 +23,7 @@ _LONG_IF_REPEATS = 1.4  # records a stamp: more than a repeated hour makes
 
 
 @dataclass(frozen=True)
-class Source:
+class SeriesSource:
     """The column at `place`; in a long table, only where other columns hold its `labels`."""
 
     place: str
@@ -34,7 +34,7 @@ class Source:
 class Catalogue:
     """The series that a table offers."""
 
-    layout: Layout
+    layout: TableLayout
 
     @property
     def _cells(self) -> pl.DataFrame:
@@ -104,36 +104,36 @@ class Catalogue:
     def names(self) -> list[str]:
         return self.series or [self.layout.body.title(place) for place in self.numeric]
 
-    def find(self, name: str, *, is_chosen: bool = False) -> Source | None:
+    def find(self, name: str, *, is_chosen: bool = False) -> SeriesSource | None:
         """By its title, its names in a long table, or both as `series / title`.
 
         A name that `is_chosen` in the settings may be part of a heading, as `Delivered` or `E1`.
         """
         if not self.series and (place := self._titled(name)):
-            return Source(place)
+            return SeriesSource(place)
         if label := self._labelled(name, is_chosen):
-            return Source(self._values_beside(label), (label,))
+            return SeriesSource(self._values_beside(label), (label,))
         series, _, title = name.rpartition(" / ")
         label = self._labelled(series, is_chosen)
         labels = [label] if label else [self._labelled(part) for part in series.split(" / ")]
         if not all(labels) or not (known := tuple(filter(None, labels))):
             return None
         if place := self._titled(title):
-            return Source(place, known)
+            return SeriesSource(place, known)
         last = self._labelled(title)
-        return Source(self._values_beside(last), (*known, last)) if last else None
+        return SeriesSource(self._values_beside(last), (*known, last)) if last else None
 
-    def beside(self, source: Source, title: str) -> Source | None:
+    def beside(self, source: SeriesSource, title: str) -> SeriesSource | None:
         """Another column of the same records, as a price beside each series' readings."""
         place = self._titled(title)
-        return Source(place, source.labels) if place else None
+        return SeriesSource(place, source.labels) if place else None
 
-    def rows_of(self, source: Source) -> pl.Series:
+    def rows_of(self, source: SeriesSource) -> pl.Series:
         """Whether each record is of a series in a long table. Labels match in any letter case."""
         matches = (pl.col(p).str.to_lowercase().eq_missing(label) for p, label in source.labels)
         return self._cells.select(pl.all_horizontal(matches)).to_series()
 
-    def within(self, source: Source) -> list[str]:
+    def within(self, source: SeriesSource) -> list[str]:
         """The series into which a further column divides this one, as a meter's channels."""
         if not source.labels:
             return []

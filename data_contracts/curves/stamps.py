@@ -6,25 +6,25 @@ from zoneinfo import ZoneInfo
 import polars as pl
 from polars import col
 
-from data_contracts.curves.clocks import DAY_S, HOUR_S, ZONE_OFFSETS_S, Clock, parse_clock
+from data_contracts.curves.clocks import DAY_S, HOUR_S, ZONE_OFFSETS_S, TimeOfDay, parse_clock
 from data_contracts.curves.dates import parse_date
-from data_contracts.curves.layout import Layout
+from data_contracts.curves.layout import TableLayout
 from data_contracts.errors import refusal
 from data_contracts.names import quoted
 
 _ANY_DAY = date(2001, 1, 1)
 _SLOTS_A_DAY = (24, 48, 96, 144, 288, 1440)
-_CLOCK_SCHEMA = dict.fromkeys(Clock._fields, pl.Int64) | {
+_CLOCK_SCHEMA = dict.fromkeys(TimeOfDay._fields, pl.Int64) | {
     "is_zone_name": pl.Boolean,
     "second_pass": pl.Boolean,
 }
 
 
-def with_clocks(records: pl.DataFrame, layout: Layout, zone: str) -> pl.DataFrame:
-    """Adds the fields of `Clock`, with bare numbers turned into `seconds` in slots of `slot_s`."""
+def with_clocks(records: pl.DataFrame, layout: TableLayout, zone: str) -> pl.DataFrame:
+    """Adds the fields of `TimeOfDay`, with bare numbers as `seconds` in slots of `slot_s`."""
     texts = records["clock"].drop_nulls().unique()
     zones, is_range = _zone_offsets(zone), _dash_is_range(texts)
-    parsed = [parse_clock(text, zones, dash_is_range=is_range) or Clock() for text in texts]
+    parsed = [parse_clock(text, zones, dash_is_range=is_range) or TimeOfDay() for text in texts]
     clocks = pl.DataFrame(parsed, _CLOCK_SCHEMA, orient="row").with_columns(clock=texts)
     records = records.join(clocks, on="clock", how="left", maintain_order="left")
     number = col("number")
@@ -65,12 +65,12 @@ def _dash_is_range(texts: pl.Series) -> bool:
     return ends > 2 or (ends == 2 == starts and len(set(parts["1"]) & set(parts["2"])) > 0)
 
 
-def _are_hours_and_minutes(numbers: pl.Series, layout: Layout) -> bool:
+def _are_hours_and_minutes(numbers: pl.Series, layout: TableLayout) -> bool:
     is_packed = (numbers % 100 < 60).all() and (numbers >= 100).any()
     return layout.is_dated and is_packed
 
 
-def _slot_s(records: pl.DataFrame, layout: Layout) -> int:
+def _slot_s(records: pl.DataFrame, layout: TableLayout) -> int:
     """Numbers that are not hours divide the day into as many parts as they run to."""
     numbered = records.filter(col("number").is_not_null())
     if layout.counts_hours or numbered.is_empty():

@@ -12,7 +12,7 @@ from data_contracts.curves.dates import ORDERS
 from data_contracts.curves.ends import show_ends
 from data_contracts.curves.faults import Faults
 from data_contracts.curves.instants import foreign_zone_names, with_instants
-from data_contracts.curves.layout import Layout
+from data_contracts.curves.layout import TableLayout
 from data_contracts.curves.stamps import with_clocks, with_days
 from data_contracts.curves.steps import with_gaps_opened, with_intervals, with_steps
 from data_contracts.curves.values import Records
@@ -29,7 +29,7 @@ _ZONE_ADVICE = "if the clocks change here, set the `timezone` in which they do"
 class Timeline:
     """Reads the records of each series. Their `payload` columns are carried along."""
 
-    layout: Layout
+    layout: TableLayout
     settings: CurveSettings
     faults: Faults
     log: Log

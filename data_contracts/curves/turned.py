@@ -11,13 +11,13 @@ from data_contracts.curves.dates import DATE, STAMP
 from data_contracts.curves.places import SERIES, UNFOLDED, Body, lines_of
 from data_contracts.curves.units import is_unit, looks_like_reading
 from data_contracts.names import key
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, CellGrid
 
 _LEAST_STAMPS = 2
 _SLOTS_A_DAY = (24, 48, 96)
 
 
-def turned_body(grid: Grid, wanted: set[str]) -> Body | None:
+def turned_body(grid: CellGrid, wanted: set[str]) -> Body | None:
     """As a long table. Days in columns stay columns if the study names one, by a `wanted` key."""
     top = [pl.Series(row, dtype=pl.String) for row in grid.cells.head(MAX_TITLE_ROWS).rows()]
     for index, row in enumerate(top):
@@ -57,7 +57,7 @@ def _as_clocks(cells: pl.Series) -> pl.Series | None:
 
 
 def _long(
-    below: Grid, headed: dict[str, str | None], notes: tuple[str, ...], corner: str
+    below: CellGrid, headed: dict[str, str | None], notes: tuple[str, ...], corner: str
 ) -> Body | None:
     stamps = {place: stamp for place, stamp in headed.items() if stamp}
     first, *_, last = stamps

@@ -12,13 +12,13 @@ from data_contracts.curves.marks import is_marked, is_overflow
 from data_contracts.curves.model import PRICE, SOURCE_VOLTAGE
 from data_contracts.curves.places import UNFOLDED
 from data_contracts.curves.quantities import in_one_unit
-from data_contracts.curves.series import Catalogue, Source
+from data_contracts.curves.series import Catalogue, SeriesSource
 from data_contracts.curves.units import Unit, split_cells
 from data_contracts.errors import Log, Row
 from data_contracts.names import quoted
 from data_contracts.settings import CurveSettings
 from data_contracts.tables.cells import parse_numbers
-from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, Grid
+from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, CellGrid
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Curve:
     """
 
     name: str
-    source: Source
+    source: SeriesSource
     title: str
     is_profile: bool = False
     unit: Unit | None = None
@@ -118,7 +118,12 @@ def _counts_hundreds(
 
 
 def _marks(
-    catalogue: Catalogue, grid: Grid, curve: Curve, values: pl.Series, form: CurveSettings, log: Log
+    catalogue: Catalogue,
+    grid: CellGrid,
+    curve: Curve,
+    values: pl.Series,
+    form: CurveSettings,
+    log: Log,
 ) -> pl.Series:
     body, place = catalogue.layout.body, curve.source.place
     is_out = is_marked(grid.cells[place], values, form.missing_marks)

@@ -11,14 +11,14 @@ from dss import DSS, DSSException
 
 from data_contracts.opendss.extraction import extract
 from data_contracts.opendss.interpreter import Interpreter
-from data_contracts.opendss.model import Choices, Extract, Place, Reading
+from data_contracts.opendss.model import Choices, Extract, Place, ScriptReading
 from data_contracts.opendss.stepping import confine_engine
 from data_contracts.opendss.syntax import ScriptError
 
 _LARGEST_FILE = 2**30
 
 
-def read(master: Path, choices: Choices) -> Reading:
+def read(master: Path, choices: Choices) -> ScriptReading:
     interpreter, whole = Interpreter(DSS, Path.cwd(), _tell), Place(os.path.normpath(master), None)
     found: Extract | None = None
     try:
@@ -31,7 +31,7 @@ def read(master: Path, choices: Choices) -> Reading:
     except DSSException as error:
         interpreter.errors.append((whole, f"the engine says: {' '.join(error.args[1].split())}"))
     told = interpreter.errors, interpreter.warnings, interpreter.passed_over
-    return Reading(found, interpreter.origins, interpreter.files, *told)
+    return ScriptReading(found, interpreter.origins, interpreter.files, *told)
 
 
 def _tell(place: Place) -> None:

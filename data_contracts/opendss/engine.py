@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from data_contracts.errors import refusal
-from data_contracts.opendss.model import Choices, Reading
+from data_contracts.opendss.model import Choices, ScriptReading
 
 TIME_LIMIT_S = 180.0
 MEMORY_LIMIT_MB = 4000
@@ -16,7 +16,7 @@ MEMORY_LIMIT_MB = 4000
 _LAST_WORDS = 2000  # bytes of the child's standard error
 
 
-def read_in_child(master: Path, choices: Choices) -> Reading:
+def read_in_child(master: Path, choices: Choices) -> ScriptReading:
     """Raises `InputError`, at the line that was running, if the child dies or outstays."""
     limit_s = TIME_LIMIT_S
     kept = {name: value for name, value in os.environ.items() if not name.startswith("DSS_")}

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from data_contracts.graphs import Parts
 from data_contracts.opendss.injectors import Injectors
-from data_contracts.opendss.loops import Parts
 from data_contracts.opendss.model import GROUND, Choices, Extract, Model, Primitive, Script
-from data_contracts.opendss.network import Network
-from data_contracts.opendss.survey import Survey
+from data_contracts.opendss.network import NetworkReader
+from data_contracts.opendss.survey import ElementSurvey
 from data_contracts.opendss.syntax import ScriptError
 
 LIVE_PU = 0.3
@@ -23,7 +23,7 @@ _IGNORED_CONTROLS = (
 def extract(engine: Any, script: Script, choices: Choices) -> Extract:
     if not engine.NumCircuits:
         raise ScriptError("the script makes no circuit; name the file that has `New Circuit`")
-    survey = Survey(engine, choices)
+    survey = ElementSurvey(engine, choices)
     circuit = survey.circuit
     if circuit.Settings.CktModel:
         raise ScriptError("a positive-sequence model (CktModel) has no phases to plan")
@@ -34,7 +34,7 @@ def extract(engine: Any, script: Script, choices: Choices) -> Extract:
     buses = _read_buses(survey)
     _solve(survey)
     volts = dict(zip(circuit.AllNodeNames, circuit.AllBusVolts.view(complex), strict=True))
-    network, injectors = Network(survey), Injectors(survey)
+    network, injectors = NetworkReader(survey), Injectors(survey)
     moved = {*network.regulators, *(row["bank"] for row in survey.tables["capacitors"])}
     ignored += tuple(
         name for of, own in network.controls.items() if of not in moved for name in own
@@ -76,7 +76,7 @@ def extract(engine: Any, script: Script, choices: Choices) -> Extract:
     return Extract(model, dict(survey.tables), dict(survey.doubts))
 
 
-def _solve(survey: Survey) -> None:
+def _solve(survey: ElementSurvey) -> None:
     """A load at the edge of its model's range can keep a tight tolerance from being met."""
     solution = survey.circuit.Solution
     for tolerance in (1e-7, 1e-4, 1e-3):
@@ -89,7 +89,7 @@ def _solve(survey: Survey) -> None:
     survey.doubts["unsolved"] = []
 
 
-def _read_buses(survey: Survey) -> list[dict[str, Any]]:
+def _read_buses(survey: ElementSurvey) -> list[dict[str, Any]]:
     """A bus that came after `CalcVoltageBases` gets its base now."""
     survey.rebuild()
     rows = [
@@ -108,19 +108,19 @@ def _read_buses(survey: Survey) -> list[dict[str, Any]]:
     return rows
 
 
-def _unearthed(survey: Survey, primitives: dict[str, Primitive]) -> set[str]:
+def _unearthed(survey: ElementSurvey, primitives: dict[str, Primitive]) -> set[str]:
     """The buses of three-wire sections: no source, winding or reactor ties them to earth.
 
     A section is what lines join.
     """
     bus_of = [bus for bus, _ in survey.nodes]
-    parts = Parts()
-    section = parts.of
+    parts: Parts[str] = Parts()
+    section = parts.__getitem__
     for name, primitive in primitives.items():
         if primitive.series and not name.startswith("transformer."):
             first, *others = [bus_of[node] for node in primitive.nodes if node != GROUND]
             for bus in others:
-                parts.join(bus, first)
+                parts.join(first, bus)
     earthed = set()
     for name, primitive in primitives.items():
         to_earth = GROUND in primitive.nodes and not name.startswith("capacitor.")
@@ -140,7 +140,7 @@ def _is_centre_tap(primitive: Primitive) -> bool:
 
 
 def _live_phases(
-    survey: Survey, volts: dict[str, complex], base: dict[str, float], unearthed: set[str]
+    survey: ElementSurvey, volts: dict[str, complex], base: dict[str, float], unearthed: set[str]
 ) -> list[tuple[int, int, float]]:
     """Bus by bus: the node, the node that it is measured against, and the base voltage."""
     found = []

@@ -11,7 +11,7 @@ from data_contracts.errors import InputError, Log
 from data_contracts.names import did_you_mean, listed, quoted
 from data_contracts.opendss.engine import read_in_child
 from data_contracts.opendss.loops import on_closed_loops
-from data_contracts.opendss.model import Choices, Model, Place, Reading, Row
+from data_contracts.opendss.model import Choices, Model, Place, Row, ScriptReading
 from data_contracts.schemas import BUS_COLUMNS, FEEDER_SCHEMAS, ID_COLUMNS
 from data_contracts.settings import OpenDss, Settings
 from data_contracts.tables.files import beside, not_found, shown
@@ -33,7 +33,7 @@ _DOUBTS = {
 }
 _TRANSFORMER = "transformer"
 _KINDS = {"taps": _TRANSFORMER, "banks": "capacitor", "switches": "line"}
-_last: dict[tuple[Path, Choices], tuple[Reading, list[tuple[int, int]]]] = {}
+_last: dict[tuple[Path, Choices], tuple[ScriptReading, list[tuple[int, int]]]] = {}
 
 
 def read_model(
@@ -82,7 +82,7 @@ def read_model(
     return model, {name: told.checked(name, table) for name, table in tables.items()}
 
 
-def _reading(master: Path, choices: Choices) -> Reading:
+def _reading(master: Path, choices: Choices) -> ScriptReading:
     """The last one is kept while its files stay the same, since tables are asked for one by one."""
 
     def stamps(files: list[Path]) -> list[tuple[int, int]]:

@@ -4,8 +4,8 @@ from math import sqrt, tan
 
 import numpy as np
 
-from data_contracts.opendss.model import GROUND, SUN, Injector, Shape
-from data_contracts.opendss.survey import Survey
+from data_contracts.opendss.model import GROUND, SUN, PowerElement, Shape
+from data_contracts.opendss.survey import ElementSurvey
 
 _VARIABLE, _FIXED, _EXEMPT = range(3)
 _AS_ADMITTANCES = 2  # the engine's LoadModel
@@ -18,9 +18,9 @@ _POWER_MODELS = {"1", "7", "constantp_pf"}
 class Injectors:
     """Reads the solved circuit as the script left it."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: ElementSurvey) -> None:
         self.survey = survey
-        self.injectors: dict[str, Injector] = {}
+        self.injectors: dict[str, PowerElement] = {}
         self.load_shapes: dict[str, tuple[str, float]] = {}
         self.irradiance: dict[str, float] = {}
         self.shaped: list[str] = []
@@ -52,7 +52,7 @@ class Injectors:
         neutral = 0j
         if not load.IsDelta and load.Rneut >= 0:
             neutral = 1 / (complex(load.Rneut, load.Xneut) or 1 / _SOLID_SIEMENS)
-        self.injectors[name] = Injector(
+        self.injectors[name] = PowerElement(
             *self._legs(load.kV, load.IsDelta),
             model,
             load.Vminpu,
@@ -81,7 +81,7 @@ class Injectors:
             return self._read_held(name)
         units = circuit.PVSystems if kind == "pvsystem" else circuit.Generators
         units.Name = short
-        self.injectors[name] = Injector(
+        self.injectors[name] = PowerElement(
             *self._legs(float(survey.value("kv")), survey.value("conn") in ("delta", "ll")),
             2 if model in _IMPEDANCE_MODELS else 0,
             float(survey.value("vminpu")),
@@ -102,7 +102,7 @@ class Injectors:
         volts = abs(element.Voltages.view(complex)[: element.NumPhases]).mean() or 1.0
         kva = -element.Powers.view(complex)[: element.NumConductors].sum()
         legs = tuple((int(node), GROUND) for node in nodes)
-        self.injectors[name] = Injector(legs, float(volts), 0, 0.7, 1.3)
+        self.injectors[name] = PowerElement(legs, float(volts), 0, 0.7, 1.3)
         row = {"generator": name, "bus": survey.buses()[0], "p_kw": kva.real, "q_kvar": kva.imag}
         survey.tables["generators"].append(row)
         survey.doubts["held"].append(name)

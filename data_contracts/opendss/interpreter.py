@@ -17,7 +17,7 @@ from dss import DSSException
 from data_contracts.opendss import vetting
 from data_contracts.opendss.model import Place, Script
 from data_contracts.opendss.paths import as_text, locate, read_file
-from data_contracts.opendss.syntax import Names, ScriptError, Word, code_lines, words, written
+from data_contracts.opendss.syntax import Keywords, ScriptError, Word, code_lines, words, written
 
 _MOST_FAULTS = 20
 _DEEPEST = 50
@@ -36,10 +36,10 @@ class Interpreter:
         self.origins: dict[str, Place] = {}
         self.passed_over: dict[str, Place] = {}
         executive = engine.Executive
-        self._commands = Names([executive.Command(k + 1) for k in range(executive.NumCommands)])
-        self._options = Names([executive.Option(k + 1) for k in range(executive.NumOptions)])
+        self._commands = Keywords([executive.Command(k + 1) for k in range(executive.NumCommands)])
+        self._options = Keywords([executive.Option(k + 1) for k in range(executive.NumOptions)])
         self._classes = {name.lower() for name in engine.Classes}
-        self._properties: dict[str, Names] = {}
+        self._properties: dict[str, Keywords] = {}
         self._variables: dict[str, str] = {}
         self._ran: list[str] = []
         self._data: dict[str, bytes] = {}
@@ -149,7 +149,7 @@ class Interpreter:
 
     def _vetted(self, kind: str, given: list[Word]) -> Iterator[Word]:
         if kind not in self._properties:
-            self._properties[kind] = Names(_property_names(self.engine, kind))
+            self._properties[kind] = Keywords(_property_names(self.engine, kind))
         for word in self._properties[kind].spelt_out(given, f"property of a {kind}"):
             if not vetting.is_harmless(kind, word):
                 self.passed_over.setdefault(word.name, self._place)

@@ -54,7 +54,7 @@ class Primitive(NamedTuple):
     amps: float
 
 
-class Source(NamedTuple):
+class NortonSource(NamedTuple):
     """The current that a source drives into each conductor of its primitive, at `v_pu`."""
 
     bus: str
@@ -62,7 +62,7 @@ class Source(NamedTuple):
     amps: Complexes
 
 
-class Injector(NamedTuple):
+class PowerElement(NamedTuple):
     """A load or a generator: equal shares of its power between each pair of `legs`.
 
     `model` is the engine's load model, or 0 for a generator of constant power. `terms` are the
@@ -112,8 +112,8 @@ class Model:
     phases: Ints
     base_volts: Floats
     primitives: dict[str, Primitive]
-    sources: dict[str, Source]
-    injectors: dict[str, Injector]
+    sources: dict[str, NortonSource]
+    injectors: dict[str, PowerElement]
     load_shapes: dict[str, tuple[str, float]]
     shapes: dict[str, Shape]
     load_mult: float
@@ -146,7 +146,7 @@ class Extract(NamedTuple):
     doubts: dict[str, list[str]]
 
 
-class Reading(NamedTuple):
+class ScriptReading(NamedTuple):
     """`extract` is None if there are errors. `origins` says where each element is defined."""
 
     extract: Extract | None

@@ -5,8 +5,8 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from data_contracts.opendss.model import Primitive, Regulator, Source
-from data_contracts.opendss.survey import Survey
+from data_contracts.opendss.model import NortonSource, Primitive, Regulator
+from data_contracts.opendss.survey import ElementSurvey
 from data_contracts.opendss.syntax import ScriptError, written
 from data_contracts.size_limits import MAX_STEPS
 
@@ -16,13 +16,13 @@ _OTHER_KINDS = ("reactor", "autotrans", "fault", "gictransformer")
 Setter = Callable[[int], None]
 
 
-class Network:
+class NetworkReader:
     """Reads the solved circuit as the script left it. Then `vary` tries every setting."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: ElementSurvey) -> None:
         self.survey = survey
         self.primitives: dict[str, Primitive] = {}
-        self.sources: dict[str, Source] = {}
+        self.sources: dict[str, NortonSource] = {}
         self.regulators: dict[str, Regulator] = {}
         self.controls: dict[str, tuple[str, ...]] = {}
         self.length_km: dict[str, float] = {}
@@ -82,7 +82,7 @@ class Network:
             survey.tables["sources"].append(
                 {"bus": bus, "v_pu": v_pu, "angle_degree": angle, "name": name}
             )
-        self.sources[name] = Source(bus, v_pu, amps)
+        self.sources[name] = NortonSource(bus, v_pu, amps)
         if survey.choices.shapes and survey.value(survey.choices.shapes):
             survey.doubts["source shape"].append(name)
 

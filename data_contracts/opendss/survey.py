@@ -11,7 +11,7 @@ from data_contracts.opendss.model import GROUND, Choices, Complexes, Ints, Row
 _WHOLE_MATRIX = 2
 
 
-class Survey:
+class ElementSurvey:
     """`element` is always the engine's active element."""
 
     def __init__(self, engine: Any, choices: Choices) -> None:

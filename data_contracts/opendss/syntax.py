@@ -65,7 +65,7 @@ def code_lines(text: str) -> Iterator[tuple[int, str]]:
         in_comment = in_comment and "*/" not in line
 
 
-class Names:
+class Keywords:
     """Commands, options or properties, each of which may be cut short."""
 
     def __init__(self, names: Sequence[str]) -> None:

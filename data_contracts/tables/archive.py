@@ -11,7 +11,7 @@ from data_contracts.tables.survey import (
     Attributes,
     OpenDocumentReader,
     SheetReader,
-    Survey,
+    SheetSurvey,
     local_name,
 )
 
@@ -22,12 +22,12 @@ class Archive:
         self._parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
         self._string_lengths = self._measure_strings()
 
-    def survey(self, sheet: str, file: str) -> Survey:
+    def survey(self, sheet: str, file: str) -> SheetSurvey:
         if "content.xml" in self._parts:
             return self.open_document_sheets(file.removesuffix(f"[{sheet}]")).get(
-                sheet, Survey(file)
+                sheet, SheetSurvey(file)
             )
-        reader = SheetReader(Survey(file), self._string_lengths)
+        reader = SheetReader(SheetSurvey(file), self._string_lengths)
         self._parse(self._sheet_parts.get(sheet, ""), reader.start, reader.end, reader.text)
         if any(
             tag.get("fullCalcOnLoad") in ("1", "true")
@@ -38,7 +38,7 @@ class Archive:
                 reader.survey.unsaved += ((row, column) for row in reader.zeros[column])
         return reader.survey
 
-    def open_document_sheets(self, file: str) -> dict[str, Survey]:
+    def open_document_sheets(self, file: str) -> dict[str, SheetSurvey]:
         reader = OpenDocumentReader(file)
         self._parse("content.xml", reader.start)
         return reader.sheets

@@ -6,7 +6,7 @@ import polars as pl
 
 from data_contracts.errors import Log
 from data_contracts.names import quoted
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 
 MISSING_MARKS = (
     *("-", "--", "---", "–", "—", "?", ".", "..", "n/a", "n/e", "n.a.", "n.a", "na", "<na>"),
@@ -66,7 +66,7 @@ def parse_dates(columns: Mapping[str, pl.Series]) -> dict[str, pl.Series]:
 
 
 def parse_numbers(
-    grid: Grid, columns: Mapping[str, pl.Series], decimal: str | None, section: str, log: Log
+    grid: CellGrid, columns: Mapping[str, pl.Series], decimal: str | None, section: str, log: Log
 ) -> dict[str, pl.Series]:
     """Each column's finite numbers, null where a cell holds none.
 

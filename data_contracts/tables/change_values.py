@@ -9,7 +9,7 @@ from data_contracts.errors import Log, Row
 from data_contracts.names import closest, quoted, squashed
 from data_contracts.schemas import FEEDER_SCHEMAS, ID_COLUMNS, STATE_COLUMNS
 from data_contracts.tables.cells import is_missing, parse_numbers
-from data_contracts.tables.grid import Grid
+from data_contracts.tables.grid import CellGrid
 from data_contracts.tables.typed import check_column, typed_column
 from data_contracts.units import rename_advice
 
@@ -27,7 +27,9 @@ def from_text(table: str, column: str, text: str) -> Any:
     return types.get(target.dtype.type, str)(text)
 
 
-def settled_changes(rows: pl.DataFrame, grid: Grid, decimal: str | None, log: Log) -> pl.DataFrame:
+def settled_changes(
+    rows: pl.DataFrame, grid: CellGrid, decimal: str | None, log: Log
+) -> pl.DataFrame:
     """The rows that can be read, each `column` and `value` in its one plain spelling."""
     whole = rows.drop_nulls(["from", "id", "column", "value"])
     known = _with_known_columns(whole.filter(col("table").is_in(FEEDER_SCHEMAS)), grid.file, log)
@@ -38,7 +40,7 @@ def settled_changes(rows: pl.DataFrame, grid: Grid, decimal: str | None, log: Lo
         ],
         dtype=pl.Boolean,
     )
-    body = Grid(grid.file, known.select("value"), known["row"], grid.decimal)
+    body = CellGrid(grid.file, known.select("value"), known["row"], grid.decimal)
     numeric = {"value": known["value"].set(~is_number, None)}
     known = known.with_columns(number=parse_numbers(body, numeric, decimal, "tables", log)["value"])
     parts = [_settled(part, grid, log) for part in known.partition_by("table", "column")]
@@ -71,7 +73,7 @@ def _unknown_column(change: Row) -> str:
     return f"the {change['table']} table has no column {quoted(change['column'])}; {hint}"
 
 
-def _settled(part: pl.DataFrame, grid: Grid, log: Log) -> pl.DataFrame:
+def _settled(part: pl.DataFrame, grid: CellGrid, log: Log) -> pl.DataFrame:
     """Changes to one column of one table."""
     name, cells = part["column"][0], part["value"]
     column = FEEDER_SCHEMAS[part["table"][0]].columns[name]
@@ -80,7 +82,7 @@ def _settled(part: pl.DataFrame, grid: Grid, log: Log) -> pl.DataFrame:
     if column.nullable:
         cells = cells.set(is_missing(cells), None)
     numbers = part["number"] if column.dtype.type.is_numeric() else None
-    body, own = Grid(grid.file, part.select("value"), part["row"], grid.decimal), Log()
+    body, own = CellGrid(grid.file, part.select("value"), part["row"], grid.decimal), Log()
     values = typed_column(body, name, column, cells, numbers, own)
     check_column(pl.DataFrame([values, part["row"]]), name, column, grid.file, own)
     for finding in own.errors:

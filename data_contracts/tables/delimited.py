@@ -10,7 +10,7 @@ import polars as pl
 
 from data_contracts.errors import refusal
 from data_contracts.size_limits import MAX_CELLS, MAX_ROWS, MAX_SPARSE_CELLS
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid, check_size, is_mostly_empty
+from data_contracts.tables.grid import MAX_TITLE_ROWS, CellGrid, check_size, is_mostly_empty
 
 _SEPARATORS = ",;\t|"
 _IMPLIED_DECIMAL = {",": ".", ";": ","}
@@ -21,7 +21,7 @@ _COMMENT = re.compile(r"#(#|$| +[^\d ]|\D[^\0]* [^\0]*$)")  # `#12` and `#A` are
 _JOINT = "\0"  # no decoded text holds it
 
 
-def delimited_grid(text: str, file: str, most_rows: int = MAX_ROWS) -> Grid:
+def delimited_grid(text: str, file: str, most_rows: int = MAX_ROWS) -> CellGrid:
     check_size(file, text.count("\n"), 1)
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
@@ -48,7 +48,7 @@ def delimited_grid(text: str, file: str, most_rows: int = MAX_ROWS) -> Grid:
         )
         raise refusal(file, cause, rows[widths.arg_max() or 0])
     cells = records.str.split_exact(_JOINT, joints).struct.unnest()
-    return Grid.tidied(file, cells, rows, _IMPLIED_DECIMAL.get(separator))
+    return CellGrid.tidied(file, cells, rows, _IMPLIED_DECIMAL.get(separator))
 
 
 def _find_separator(text: str) -> str:

@@ -7,17 +7,17 @@ import polars as pl
 
 from data_contracts.errors import refusal
 from data_contracts.size_limits import MAX_ROWS
-from data_contracts.tables.grid import Grid, check_size
+from data_contracts.tables.grid import CellGrid, check_size
 
 
-def parquet_grid(raw: bytes, file: str, most_rows: int) -> Grid:
+def parquet_grid(raw: bytes, file: str, most_rows: int) -> CellGrid:
     try:
         return _grid(pl.scan_parquet(io.BytesIO(raw)), file, most_rows)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         raise refusal(file, "not a Parquet file that can be read: it may be cut short") from None
 
 
-def frame_grid(frame: Any, name: str) -> Grid:
+def frame_grid(frame: Any, name: str) -> CellGrid:
     """Messages call the frame by `name`, as they would a file."""
     try:
         return _grid(as_polars(frame, name).lazy(), name)
@@ -62,7 +62,7 @@ def _from_pandas_column(column: Any) -> pl.Series:
     return pl.Series(texts, dtype=pl.String)
 
 
-def _grid(scan: pl.LazyFrame, file: str, most_rows: int = MAX_ROWS) -> Grid:
+def _grid(scan: pl.LazyFrame, file: str, most_rows: int = MAX_ROWS) -> CellGrid:
     """The names are row 0, so that the first record is row 1."""
     schema = scan.collect_schema()
     dtypes, names = schema.dtypes(), schema.names()
@@ -75,7 +75,7 @@ def _grid(scan: pl.LazyFrame, file: str, most_rows: int = MAX_ROWS) -> Grid:
     cells = scan.select(_as_text(pl.nth(i), dtypes[i]).alias(f"c{i}") for i in plain).collect()
     header = pl.DataFrame({f"c{i}": [names[i]] for i in plain})
     cells = pl.concat([header, cells])
-    return Grid.tidied(file, cells, pl.int_range(cells.height, eager=True), ".")
+    return CellGrid.tidied(file, cells, pl.int_range(cells.height, eager=True), ".")
 
 
 def _as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:

@@ -28,7 +28,7 @@ _BLANKS = " \t\n\r\xa0\u2007\u2009\u200b\u202f\u3000"
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """Trimmed cells, null where empty, with no empty row or column. `rows` is the user's numbering.
 
     `decimal` is the mark that the form of the file implies, if it implies one.

@@ -7,7 +7,7 @@ import pandera.polars as pa
 from data_contracts.errors import Log, refusal
 from data_contracts.names import NEAR_MISS, closest, key, listed, quoted
 from data_contracts.schemas import LABELS
-from data_contracts.tables.grid import MAX_TITLE_ROWS, UNSAVED, UNSAVED_CAUSE, Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, UNSAVED, UNSAVED_CAUSE, CellGrid
 from data_contracts.tables.titles import KVA, LENGTH, POWER_FACTOR, Meaning, meaning_of, own_column
 from data_contracts.units import changes_unit, is_unit, rename_advice, stated_units
 
@@ -26,7 +26,9 @@ def required(schema: pa.DataFrameSchema) -> list[str]:
     return [n for n, c in schema.columns.items() if not c.nullable and c.default is None]
 
 
-def split_header(grid: Grid, schema: pa.DataFrameSchema, log: Log) -> tuple[Titles, int, Grid]:
+def split_header(
+    grid: CellGrid, schema: pa.DataFrameSchema, log: Log
+) -> tuple[Titles, int, CellGrid]:
     """The titles, with any row of units beneath them taken in; their row; and the records."""
     index = _find_header(grid, schema)
     titles: Titles = grid.cells.row(index, named=True)
@@ -51,7 +53,7 @@ def split_header(grid: Grid, schema: pa.DataFrameSchema, log: Log) -> tuple[Titl
     return titles, grid.rows[index], body
 
 
-def _find_header(grid: Grid, schema: pa.DataFrameSchema) -> int:
+def _find_header(grid: CellGrid, schema: pa.DataFrameSchema) -> int:
     """The first of the rows that name the most columns; those above it are titles."""
     top = grid.cells.head(MAX_TITLE_ROWS).rows()
     named = [_named([cell for cell in row if cell], schema) for row in top]

@@ -6,7 +6,7 @@ from data_contracts.errors import Log
 from data_contracts.names import quoted
 from data_contracts.schemas import SHARES
 from data_contracts.tables.cells import parse_numbers
-from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, Grid
+from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, CellGrid
 from data_contracts.tables.header import Placed
 from data_contracts.tables.titles import KVA, LENGTH, POWER_FACTOR
 
@@ -22,7 +22,7 @@ _RANGES = {
 
 
 def read_quantities(
-    body: Grid, placed: dict[str, Placed], decimal: str | None, log: Log
+    body: CellGrid, placed: dict[str, Placed], decimal: str | None, log: Log
 ) -> dict[str, pl.Series]:
     """The numbers of the `placed` columns, null where a cell holds none, and those worked out."""
     cells = {name: body.cells[entry.place] for name, entry in placed.items()}
@@ -67,7 +67,7 @@ def _as_share(numbers: pl.Series, cells: pl.Series, title: str) -> pl.Series:
 
 
 def _in_range(
-    body: Grid, name: str, numbers: pl.Series, cells: pl.Series, title: str, log: Log
+    body: CellGrid, name: str, numbers: pl.Series, cells: pl.Series, title: str, log: Log
 ) -> pl.Series:
     least, most, wanted = _RANGES[name]
     wrong = ~numbers.is_between(least, most).fill_null(False)

@@ -11,7 +11,7 @@ from data_contracts.tables.cells import looks_numeric
 from data_contracts.tables.delimited import delimited_grid
 from data_contracts.tables.files import decode, read_bytes, shown
 from data_contracts.tables.frames import parquet_grid
-from data_contracts.tables.grid import MAX_TITLE_ROWS, Grid
+from data_contracts.tables.grid import MAX_TITLE_ROWS, CellGrid
 from data_contracts.tables.workbook import Workbook
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -22,7 +22,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def open_table(
     path: Path, encoding: str | None, log: Log, most_rows: int = MAX_ROWS
-) -> Grid | Workbook:
+) -> CellGrid | Workbook:
     """The form is told from the content, since exports are often misnamed."""
     raw, file = read_bytes(path, MAX_FILE_MB, log), shown(path)
     if raw.startswith(_WORKBOOK_MARKS):
@@ -34,10 +34,10 @@ def open_table(
 
 def read_grid(
     path: Path, table: str, encoding: str | None, log: Log, sheet: str | None = None
-) -> Grid:
+) -> CellGrid:
     """Of a workbook, `sheet`; else the one named after the table, or the only one with numbers."""
     book = open_table(path, encoding, log, MAX_ELEMENTS if table in TABLE_SCHEMAS else MAX_ROWS)
-    if isinstance(book, Grid):
+    if isinstance(book, CellGrid):
         return book
     if named := matching(sheet or table, book.sheets):
         return book.grid(named[0])
@@ -49,7 +49,7 @@ def read_grid(
     raise refusal(book.file, cause + (table == "curves") * ". Choose one with `sheet` in [curves]")
 
 
-def _has_numbers(grid: Grid) -> bool:
+def _has_numbers(grid: CellGrid) -> bool:
     return any(looks_numeric(column).sum() > 1 for column in grid.cells.head(2 * MAX_TITLE_ROWS))
 
 

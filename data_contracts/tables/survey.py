@@ -21,7 +21,7 @@ _REFERENCE = re.compile(r"\$?([A-Za-z]{1,6})\$?(\d{1,12})")
 
 
 @dataclass
-class Survey:
+class SheetSurvey:
     """How far a sheet's filled cells reach, and which formulas have no saved value."""
 
     file: str
@@ -55,7 +55,7 @@ class Survey:
 
 
 class SheetReader:
-    def __init__(self, survey: Survey, string_lengths: list[int]) -> None:
+    def __init__(self, survey: SheetSurvey, string_lengths: list[int]) -> None:
         self.survey, self._lengths = survey, string_lengths
         self.zeros: dict[int, list[int]] = defaultdict(list)
         self.computed: set[int] = set()
@@ -105,14 +105,14 @@ class SheetReader:
 
 class OpenDocumentReader:
     def __init__(self, file: str) -> None:
-        self.sheets: dict[str, Survey] = {}
-        self._file, self._sheet = file, Survey(file)
+        self.sheets: dict[str, SheetSurvey] = {}
+        self._file, self._sheet = file, SheetSurvey(file)
         self._row = self._height = self._column = 0
 
     def start(self, tag: str, own: Attributes) -> None:
         if tag == "table:table":
             name = own.get("table:name", "")
-            self._sheet = self.sheets[name] = Survey(f"{self._file}[{name}]")
+            self._sheet = self.sheets[name] = SheetSurvey(f"{self._file}[{name}]")
             self._row = 0
         elif tag == "table:table-row":
             self._height = int(own.get("table:number-rows-repeated", 1))

@@ -10,7 +10,7 @@ from data_contracts.errors import Log, Row, refusal
 from data_contracts.names import quoted
 from data_contracts.size_limits import MAX_ELEMENTS
 from data_contracts.tables.cells import is_missing, parse_dates, parse_flags
-from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, Grid
+from data_contracts.tables.grid import UNSAVED, UNSAVED_CAUSE, CellGrid
 from data_contracts.tables.header import Titles, place_columns, split_header
 from data_contracts.tables.quantities import read_quantities
 from data_contracts.tables.titles import POWER_FACTOR, own_column
@@ -30,7 +30,7 @@ def empty_table(schema: pa.DataFrameSchema) -> pl.DataFrame:
 
 
 def typed_table(
-    grid: Grid, schema: pa.DataFrameSchema, decimal: str | None, log: Log
+    grid: CellGrid, schema: pa.DataFrameSchema, decimal: str | None, log: Log
 ) -> pl.DataFrame:
     """The schema's columns and the user's `row`. A cell that cannot be read is logged, and null.
 
@@ -93,7 +93,7 @@ def _shown(value: str | float) -> str:
     return quoted(value) if isinstance(value, str) else f"{value:.12g}"
 
 
-def _check_unheaded(body: Grid, header: Titles, log: Log) -> None:
+def _check_unheaded(body: CellGrid, header: Titles, log: Log) -> None:
     """Only an index, to the left of the named columns, may have no name."""
     first_named = next(i for i, title in enumerate(header.values()) if title)
     unheaded = [place for place, title in list(header.items())[first_named:] if title is None]
@@ -102,7 +102,7 @@ def _check_unheaded(body: Grid, header: Titles, log: Log) -> None:
 
 
 def typed_column(
-    body: Grid,
+    body: CellGrid,
     name: str,
     column: pa.Column,
     cells: pl.Series | None,
@@ -136,7 +136,7 @@ def typed_column(
 
 
 def _reject_unread(
-    body: Grid, nullable: bool, cells: pl.Series, values: pl.Series, log: Log
+    body: CellGrid, nullable: bool, cells: pl.Series, values: pl.Series, log: Log
 ) -> None:
     unread = values.is_null() & cells.is_not_null()
     if nullable:

@@ -11,8 +11,8 @@ import polars as pl
 from data_contracts.errors import InputError, refusal
 from data_contracts.size_limits import MAX_FILE_MB
 from data_contracts.tables.archive import Archive
-from data_contracts.tables.grid import UNSAVED, Grid, check_size
-from data_contracts.tables.survey import Survey
+from data_contracts.tables.grid import UNSAVED, CellGrid, check_size
+from data_contracts.tables.survey import SheetSurvey
 
 _MAX_UNPACKED_MB = 4 * MAX_FILE_MB
 _ROUNDING_OF_TEXT = 1e-9  # fastexcel writes numbers to nine decimals
@@ -42,12 +42,12 @@ class Workbook:
             raise refusal(file, cause) from None
         self.sheets: list[str] = self._reader.sheet_names
 
-    def grid(self, sheet: str) -> Grid:
+    def grid(self, sheet: str) -> CellGrid:
         import fastexcel
 
         file = f"{self.file}[{sheet}]"
         try:
-            survey = self._archive.survey(sheet, file) if self._archive else Survey(file)
+            survey = self._archive.survey(sheet, file) if self._archive else SheetSurvey(file)
             survey.check()
             columns = self._columns(sheet, file)
         except InputError:
@@ -55,7 +55,7 @@ class Workbook:
         except (fastexcel.FastExcelError, *_DAMAGE):
             raise refusal(file, "the sheet is damaged") from None
         cells = _with_unsaved(columns, survey)
-        return Grid.tidied(file, cells, pl.int_range(1, cells.height + 1, eager=True), ".")
+        return CellGrid.tidied(file, cells, pl.int_range(1, cells.height + 1, eager=True), ".")
 
     def _columns(self, sheet: str, file: str) -> dict[int, pl.Series]:
         """By their number in the sheet, from 1."""
@@ -87,7 +87,7 @@ class Workbook:
         return archive
 
 
-def _with_unsaved(columns: dict[int, pl.Series], survey: Survey) -> pl.DataFrame:
+def _with_unsaved(columns: dict[int, pl.Series], survey: SheetSurvey) -> pl.DataFrame:
     unsaved = defaultdict(list)
     for row, column in survey.unsaved:
         unsaved[column].append(row - 1)

@@ -12,7 +12,7 @@ from data_contracts.feeder import Feeder
 from data_contracts.names import quoted
 from data_contracts.schemas import STATE_COLUMNS
 from data_contracts.validation.references import likely_id
-from data_contracts.validation.rules import Rules
+from data_contracts.validation.rules import RowChecks
 
 
 def check_changes(feeder: Feeder, log: Log) -> None:
@@ -27,7 +27,7 @@ def check_changes(feeder: Feeder, log: Log) -> None:
 
 
 def _check_dates(feeder: Feeder, log: Log) -> None:
-    rules = Rules.on(feeder, "changes", log)
+    rules = RowChecks.on(feeder, "changes", log)
     rules.forbid(col("until") < col("from"), "until", "{until} is before `from`, {from}")
     rules.warn(
         col("column").is_in(STATE_COLUMNS) & (col("until") > col("from")),

@@ -6,7 +6,7 @@ from polars import col
 from data_contracts.errors import Log
 from data_contracts.feeder import Feeder
 from data_contracts.settings import Limits, Settings
-from data_contracts.validation.rules import Rules, kv_at
+from data_contracts.validation.rules import RowChecks, kv_at
 
 _SAME_KV = 1e-6
 _SLACK_KVAR = 1e-6
@@ -26,7 +26,7 @@ def check_elements(settings: Settings, feeder: Feeder, log: Log) -> None:
 def _check_banks(feeder: Feeder, limits: Limits, log: Log) -> None:
     demand = feeder.loads["q_kvar"]
     rated = (col("step_kvar") * col("steps")).cum_sum()
-    rules = Rules.on(feeder, "capacitors", log, rated=rated, demand=pl.lit(demand.sum()))
+    rules = RowChecks.on(feeder, "capacitors", log, rated=rated, demand=pl.lit(demand.sum()))
     rules.forbid(
         col("steps_on") > col("steps"), "steps_on", "{steps_on} is more than its {steps} steps"
     )
@@ -43,7 +43,7 @@ def _check_banks(feeder: Feeder, limits: Limits, log: Log) -> None:
 def _check_buses(feeder: Feeder, limits: Limits, log: Log) -> None:
     low, high = col("vmin_pu").fill_null(limits.vmin_pu), col("vmax_pu").fill_null(limits.vmax_pu)
     held = col("bus").is_in(feeder.sources["bus"].implode())
-    rules = Rules.on(feeder, "buses", log, low=low, high=high)
+    rules = RowChecks.on(feeder, "buses", log, low=low, high=high)
     for column, own in (
         ("vmin_pu", col("vmin_pu").is_not_null()),
         ("vmax_pu", col("vmin_pu").is_null()),
@@ -54,7 +54,7 @@ def _check_buses(feeder: Feeder, limits: Limits, log: Log) -> None:
 
 def _check_branches(feeder: Feeder, log: Log) -> None:
     ends = {"from_kv": kv_at(feeder, "from_bus"), "to_kv": kv_at(feeder, "to_bus")}
-    rules = Rules.on(feeder, "branches", log, **ends)
+    rules = RowChecks.on(feeder, "branches", log, **ends)
     rules.forbid(col("from_bus") == col("to_bus"), "to_bus", "joins bus {to_bus} to itself")
     rules.forbid(
         (col("from_kv") / col("to_kv") - 1).abs() > _SAME_KV,
@@ -66,7 +66,7 @@ def _check_branches(feeder: Feeder, log: Log) -> None:
 
 def _check_transformers(feeder: Feeder, log: Log) -> None:
     ends = {f"{side}_bus_kv": kv_at(feeder, f"{side}_bus") for side in ("hv", "lv")}
-    rules = Rules.on(feeder, "transformers", log, **ends)
+    rules = RowChecks.on(feeder, "transformers", log, **ends)
     rules.forbid(col("hv_bus") == col("lv_bus"), "lv_bus", "joins bus {lv_bus} to itself")
     rules.forbid(
         col("vkr_percent") > col("vk_percent"),
@@ -89,7 +89,7 @@ def _is_near(ratio: pl.Expr, value: float) -> pl.Expr:
     return ratio.is_between(value / _MAX_WINDING_MISMATCH, value * _MAX_WINDING_MISMATCH)
 
 
-def _check_taps(rules: Rules) -> None:
+def _check_taps(rules: RowChecks) -> None:
     position, scheduled = col("tap_pos"), col("tap_scheduled")
     for limit in ("tap_min", "tap_max"):
         rules.forbid(scheduled & col(limit).is_null(), limit, "a scheduled tap changer needs this")
@@ -114,7 +114,7 @@ def _check_taps(rules: Rules) -> None:
 
 
 def _check_generators(feeder: Feeder, log: Log) -> None:
-    rules = Rules.on(feeder, "generators", log)
+    rules = RowChecks.on(feeder, "generators", log)
     rules.forbid(
         col("dispatchable") & (col("p_kw") < 0),
         "p_kw",
@@ -144,7 +144,7 @@ def _check_generators(feeder: Feeder, log: Log) -> None:
 
 
 def _check_storage(feeder: Feeder, log: Log) -> None:
-    rules = Rules.on(feeder, "storage", log)
+    rules = RowChecks.on(feeder, "storage", log)
     has_room = col("capacity_kwh") >= 0
     for column in ("energy_kwh", "min_kwh"):
         cause = f"{{{column}:g}} kWh is more than its capacity_kwh, {{capacity_kwh:g}}"

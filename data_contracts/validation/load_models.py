@@ -9,7 +9,7 @@ from data_contracts.load_models import CLASSES, PRESETS, SHARE_ROUNDING, sums_to
 from data_contracts.names import did_you_mean, listed, quoted
 from data_contracts.schemas import ZIP_SHARES
 from data_contracts.settings import DEFAULT_MODEL, LoadModel, Settings
-from data_contracts.validation.rules import Rules
+from data_contracts.validation.rules import RowChecks
 
 _WORTH_TELLING = 1e-6
 
@@ -61,7 +61,7 @@ def _check_names(feeder: Feeder, settings: Settings, unknown: list[str], log: Lo
 
 
 def _check_class_shares(feeder: Feeder, models: dict[str, LoadModel], log: Log) -> None:
-    rules = Rules.on(feeder, "loads", log, total=pl.sum_horizontal(CLASSES))
+    rules = RowChecks.on(feeder, "loads", log, total=pl.sum_horizontal(CLASSES))
     by_class = pl.any_horizontal(col(CLASSES).is_not_null())
     by_zip = pl.any_horizontal(col(ZIP_SHARES).is_not_null())
     no_preset = [name for name, model in models.items() if not model.classes]

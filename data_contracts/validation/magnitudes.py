@@ -7,7 +7,7 @@ from polars import col
 
 from data_contracts.errors import Log
 from data_contracts.feeder import Feeder
-from data_contracts.validation.rules import Rules, kv_at
+from data_contracts.validation.rules import RowChecks, kv_at
 
 # The current of a feeder's heaviest load lies between these at any voltage level.
 _LEAST_A, _MOST_A = 0.5, 2_500.0
@@ -71,7 +71,7 @@ def _check_loads(feeder: Feeder, log: Log) -> None:
 
 def _check_transformers(feeder: Feeder, log: Log) -> None:
     """A spreadsheet's cell that shows 4% holds 0.04."""
-    rules = Rules.on(feeder, "transformers", log)
+    rules = RowChecks.on(feeder, "transformers", log)
     for column, least, most in (("vk_percent", 0.02, 0.25), ("tap_step_percent", 1e-9, 0.05)):
         rules.warn(
             col(column).abs().is_between(least, most),
@@ -84,7 +84,7 @@ def _check_storage(feeder: Feeder, log: Log) -> None:
     if feeder.storage.is_empty():
         return
     hours = pl.when(col("max_kw") > 0).then(col("capacity_kwh") / col("max_kw"))
-    rules = Rules.on(feeder, "storage", log, hours=hours)
+    rules = RowChecks.on(feeder, "storage", log, hours=hours)
     rules.warn(
         (col("hours") > 0) & ~col("hours").is_between(_SHORTEST_H, _LONGEST_H),
         "capacity_kwh",
@@ -106,7 +106,7 @@ def _check_storage(feeder: Feeder, log: Log) -> None:
         "{max_kva:g} kVA is below max_kw {max_kw:g}, and so limits the active power too",
     )
     twins = feeder.generators.filter(~col("dispatchable")).select("bus", storage="generator")
-    Rules(rules.file, rules.rows.join(twins, ["storage", "bus"], "semi"), log).warn(
+    RowChecks(rules.file, rules.rows.join(twins, ["storage", "bus"], "semi"), log).warn(
         pl.lit(True),
         "storage",
         "{storage} is also a generator in service at this bus; if they are one unit, as after an "

@@ -10,7 +10,7 @@ from data_contracts.feeder import Feeder
 from data_contracts.names import did_you_mean, quoted
 from data_contracts.schemas import BUS_COLUMNS
 from data_contracts.settings import Settings
-from data_contracts.validation.rules import Rules
+from data_contracts.validation.rules import RowChecks
 
 _MAX_IDS_TO_SEARCH = 20_000
 
@@ -22,7 +22,7 @@ def check_references(study_file: str, settings: Settings, feeder: Feeder, log: L
             named = feeder.table(table).select("row", bus=column)
             unknown = named.filter(~pl.col("bus").is_in(buses.implode()))
             log.reject(file, unknown, column, lambda row: _unknown_bus(row["bus"], buses))
-    Rules.on(feeder, "transformers", log).forbid(
+    RowChecks.on(feeder, "transformers", log).forbid(
         pl.col("transformer").is_in(feeder.branches["branch"].implode()),
         "transformer",
         "duplicate: {transformer} is also a branch, and results list the two together",

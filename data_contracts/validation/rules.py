@@ -11,13 +11,13 @@ from data_contracts.names import quoted
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class RowChecks:
     file: str
     rows: pl.DataFrame
     log: Log
 
     @classmethod
-    def on(cls, feeder: Feeder, table: str, log: Log, **derived: pl.Expr) -> "Rules":
+    def on(cls, feeder: Feeder, table: str, log: Log, **derived: pl.Expr) -> "RowChecks":
         return cls(feeder.files.get(table, table), feeder.table(table).with_columns(**derived), log)
 
     def forbid(self, broken: pl.Expr, column: str | None, cause: str) -> None:

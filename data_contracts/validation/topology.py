@@ -10,7 +10,7 @@ from data_contracts.feeder import Feeder
 from data_contracts.graphs import Parts
 from data_contracts.names import listed, quoted
 from data_contracts.settings import Settings
-from data_contracts.validation.rules import Rules
+from data_contracts.validation.rules import RowChecks
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def _check_coupled_sources(feeder: Feeder, log: Log) -> None:
     graph = _Graph.of(replace(feeder, branches=couplers, sources=feeder.sources.clear()))
     nodes = graph.islands(col("is_line")).explode("buses")
     node = col("bus").replace_strict(nodes["buses"], nodes["part"], default=None)
-    rules = Rules.on(feeder, "sources", log, node=node, other=col("bus").first().over(node))
+    rules = RowChecks.on(feeder, "sources", log, node=node, other=col("bus").first().over(node))
     for column in ("v_pu", "angle_degree"):
         rules.forbid(
             col("node").is_not_null() & (col(column) != col(column).first().over("node")),

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from feederplan.report import style
-from feederplan.report.layout import Layout, Point
+from feederplan.report.layout import Drawing, Point
 from feederplan.report.snapshot import Snapshot, has_figures
 from feederplan.report.style import Figure, Trace, literal, shortened
 from feederplan.results.result import Result
@@ -63,7 +63,7 @@ class Diagrams:
     wide: bool
 
 
-def diagrams(result: Result, layout: Layout, views: dict[str, Snapshot]) -> Diagrams:
+def diagrams(result: Result, layout: Drawing, views: dict[str, Snapshot]) -> Diagrams:
     bands = Bands.covering(np.concatenate([view.v_pu for view in views.values()]))
     points = np.array([*layout.at.tolist(), *(point for route in layout.routes for point in route)])
     low, high = points.min(0), points.max(0)
@@ -94,7 +94,7 @@ def _height(rows: float) -> float:
 
 
 class _Panel:
-    def __init__(self, result: Result, layout: Layout, bands: Bands, view: Snapshot) -> None:
+    def __init__(self, result: Result, layout: Drawing, bands: Bands, view: Snapshot) -> None:
         self.buses, self.branches = result["network_buses"], result["network_branches"]
         self.layout, self.bands, self.view = layout, bands, view
         self.index = {bus: i for i, bus in enumerate(self.buses["bus"])}
@@ -201,7 +201,7 @@ class _Panel:
         return lines(self.layout, name, shown, colour, **stroke)
 
 
-def lines(layout: Layout, name: str, shown: np.ndarray, colour: str, **stroke: Any) -> Trace:
+def lines(layout: Drawing, name: str, shown: np.ndarray, colour: str, **stroke: Any) -> Trace:
     points = [point for k in np.flatnonzero(shown) for point in (*layout.routes[k], (None, None))]
     x, y = ([point[axis] for point in points] for axis in (0, 1))
     return style.line(name, x, y, colour, **stroke) | {"hoverinfo": "skip"}

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from feederplan.report.layout import Layout
+from feederplan.report.layout import Drawing
 from feederplan.report.snapshot import Snapshot
 from feederplan.results.result import Result
 
 
 def finder_index(
-    result: Result, layout: Layout, views: dict[str, Snapshot], loading: pl.DataFrame
+    result: Result, layout: Drawing, views: dict[str, Snapshot], loading: pl.DataFrame
 ) -> list[tuple[Any, ...]]:
     """The kind, id, name, x and y of each element, and a few words on it."""
     buses, states = result["network_buses"], list(views.values())

@@ -20,7 +20,7 @@ _ARC = np.linspace(0, 1, 13)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Drawing:
     """`at` has a point for each bus; `routes` and `marks` a path and a switch's place by branch.
 
     `runs` are the buses in unbroken chains, each going away from its source.
@@ -45,7 +45,7 @@ class Forest:
     children: dict[int, list[int]]
 
 
-def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
+def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Drawing:
     index = {bus: i for i, bus in enumerate(buses["bus"])}
     ends = [(index[a], index[b]) for a, b in branches.select("from_bus", "to_bus").iter_rows()]
     forest = forest_of(buses["source"].to_list(), ends, branches["closed_before"].to_list())
@@ -69,7 +69,7 @@ def lay_out(buses: pl.DataFrame, branches: pl.DataFrame) -> Layout:
         apart = _distances(middle, placed) / 2
         marks[k] = middle[np.minimum(drawn(middle), apart).argmax()]
         placed = np.vstack([placed, marks[k]])
-    return Layout(
+    return Drawing(
         at.round(2),
         [list(map(tuple, routes[k].round(2).tolist())) for k in range(len(ends))],
         [tuple(marks[k].round(2).tolist()) for k in range(len(ends))],

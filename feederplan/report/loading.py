@@ -7,7 +7,7 @@ import polars as pl
 
 from feederplan.report import style
 from feederplan.report.diagram import HOVER_ONLY, UNKNOWN, lines, markers, symbol_scale, title_of
-from feederplan.report.layout import Layout
+from feederplan.report.layout import Drawing
 from feederplan.report.style import Figure, literal, shortened
 from feederplan.results.result import Result
 from feederplan.results.violations import period_label
@@ -41,7 +41,7 @@ def highest_loading(result: Result) -> pl.DataFrame:
 
 
 def loading_view(
-    result: Result, layout: Layout, loading: pl.DataFrame, frame: Figure
+    result: Result, layout: Drawing, loading: pl.DataFrame, frame: Figure
 ) -> LoadingView | None:
     """The diagram takes the size and axes of `frame`. None if nothing carries a current."""
     if not (loading["i_a"] > _NO_CURRENT_A).any():

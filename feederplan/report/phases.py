@@ -6,7 +6,7 @@ from itertools import cycle
 import polars as pl
 
 from feederplan.report import style
-from feederplan.report.layout import PRIMARY_KV, Layout, forest_of
+from feederplan.report.layout import PRIMARY_KV, Drawing, forest_of
 from feederplan.report.snapshot import Snapshot
 from feederplan.report.style import Figure, Trace, axis, figure, literal, shortened
 from feederplan.report.time_axis import TimeAxis
@@ -29,7 +29,7 @@ class Phases:
 
 
 def phase_views(
-    result: Result, layout: Layout, views: dict[str, Snapshot], period: int, time: TimeAxis | None
+    result: Result, layout: Drawing, views: dict[str, Snapshot], period: int, time: TimeAxis | None
 ) -> Phases | None:
     voltages = result["voltages"]
     if "phase" not in voltages or voltages.is_empty():
@@ -44,7 +44,7 @@ def phase_views(
 
 
 def _profiles(
-    result: Result, layout: Layout, views: dict[str, Snapshot], period: int
+    result: Result, layout: Drawing, views: dict[str, Snapshot], period: int
 ) -> dict[str, Figure]:
     """Each phase's voltage against the distance from the source, on the primary."""
     buses, lengths = result["network_buses"], result["network_branches"]["length_km"].fill_nan(None)
@@ -73,7 +73,7 @@ def _profiles(
 
 
 def _walk(
-    buses: pl.DataFrame, layout: Layout, view: Snapshot, steps: list[float]
+    buses: pl.DataFrame, layout: Drawing, view: Snapshot, steps: list[float]
 ) -> list[tuple[int, int | None, float]]:
     """Each bus with its parent and its distance, depth first, so that chains stay together."""
     forest = forest_of(buses["source"].to_list(), layout.ends, view.closed.tolist())

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from feederplan.report import style
-from feederplan.report.layout import Layout
+from feederplan.report.layout import Drawing
 from feederplan.report.style import SIDES, Figure, Trace, axis, figure, literal, shortened
 from feederplan.report.time_axis import TimeAxis
 from feederplan.results.result import Result
@@ -16,7 +16,7 @@ _MOST_RANKS = 1000
 _HIGH_PU = 1.0005  # below this, no bus's highest voltage is worth a line
 
 
-def voltage_profile(result: Result, layout: Layout) -> Figure:
+def voltage_profile(result: Result, layout: Drawing) -> Figure:
     """Each bus's lowest voltage of any period and, dotted, its highest."""
     both = pl.col("v_pu", "baseline_v_pu").cast(pl.Float64)
     extremes = result["voltages"].group_by("bus").agg(both.min().name.suffix("_low"), both.max())
@@ -45,7 +45,7 @@ def voltage_range(result: Result, time: TimeAxis) -> Figure:
 
 
 def _in_chains(
-    buses: pl.DataFrame, lines: list[tuple[str, str, str, str]], layout: Layout
+    buses: pl.DataFrame, lines: list[tuple[str, str, str, str]], layout: Drawing
 ) -> tuple[list[Trace], dict[str, Any]]:
     """A null row breaks the line between two chains."""
     order = [bus for run in sorted(layout.runs, key=min) for bus in (*run, None)]

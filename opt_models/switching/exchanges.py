@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opt_models.arrays import Flags
 from opt_models.problem.network import Network
+from opt_models.topology.chains import connected_parts
 
 
 class Action(NamedTuple):
@@ -45,11 +44,10 @@ class Exchanges:
         changed, kept = before != after, before & after
         if not changed.any():
             return cls([], [], [])
-        start, end, buses = network.branches.from_bus, network.branches.to_bus, len(network.buses)
-        graph = coo_array((np.ones(kept.sum()), (start[kept], end[kept])), (buses, buses))
-        part = connected_components(graph, directed=False)[1]
-        ends = zip(part[start[changed]].tolist(), part[end[changed]].tolist(), strict=True)
-        return cls(list(ends), after[changed].tolist(), part[network.sources.bus].tolist())
+        ends = np.c_[network.branches.from_bus, network.branches.to_bus]
+        part = connected_parts(len(network.buses), ends[kept], network.sources.bus[:0])
+        links = [(a, b) for a, b in part[ends[changed]].tolist()]
+        return cls(links, after[changed].tolist(), part[network.sources.bus].tolist())
 
     def actions(self, made: bytes) -> Iterator[Action]:
         """Openings that supply does not need, then each closing with an opening on its loop.

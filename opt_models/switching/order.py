@@ -19,7 +19,7 @@ from opt_models.evaluation.moves import Moves
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.switching.exchanges import Action, Exchanges
-from opt_models.switching.states import Breach, Change, Checker, settings
+from opt_models.switching.states import Breach, Checker, PeriodChange, settings
 
 _EFFORT = 4_000_000  # buses × states that a whole horizon may spend on improving its orders
 _LEAST_BUSES = 400  # a state of a smaller network takes about as long
@@ -76,7 +76,7 @@ def switching_order(problem: Problem, plan: Plan, moves: Moves) -> list[Step]:
     ]
 
 
-def _changes(problem: Problem, plan: Plan, periods: Ints) -> Iterator[Change]:
+def _changes(problem: Problem, plan: Plan, periods: Ints) -> Iterator[PeriodChange]:
     network, unbuilt = problem.network, np.zeros(len(plan.new_banks), np.int64)
     steps_on = problem.banks.before(plan)[: len(problem.banks)]
     given = network.branches.closed, steps_on, unbuilt, problem.taps.before(plan)
@@ -84,7 +84,9 @@ def _changes(problem: Problem, plan: Plan, periods: Ints) -> Iterator[Change]:
     for period, after in zip(periods.tolist(), settings(plan, periods), strict=True):
         rows = np.flatnonzero(before != after)
         closed = (state[: len(plan.closed)].astype(bool) for state in (before, after))
-        yield Change(period, rows, before[rows], after[rows], Exchanges.between(network, *closed))
+        yield PeriodChange(
+            period, rows, before[rows], after[rows], Exchanges.between(network, *closed)
+        )
         before = after
 
 
@@ -101,7 +103,7 @@ class _Branch(NamedTuple):
 class _Search:
     """Finishes one order at any cost, and improves on it until `allowance` states are solved."""
 
-    def __init__(self, change: Change, checker: Checker, allowance: int) -> None:
+    def __init__(self, change: PeriodChange, checker: Checker, allowance: int) -> None:
         self.change, self.checker, self.allowance = change, checker, allowance
         self.batch = min(max(allowance // (4 * len(change.rows)), 1), _MOST_BATCH)
         self.setbacks: Counter[Action] = Counter()
@@ -152,7 +154,7 @@ class _Search:
         yield from sorted(harmful)
 
 
-def _steps(change: Change, order: list[Action]) -> Iterator[Step]:
+def _steps(change: PeriodChange, order: list[Action]) -> Iterator[Step]:
     state = change.start
     for action in order:
         outset = change.checked[state]

@@ -42,7 +42,7 @@ class Checked(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class PeriodChange:
     """The moves at the start of one period. A state has a byte a move, which is 1 once made.
 
     Move m takes row `rows[m]` of the plan's settings (branches, then banks, then taps) from
@@ -85,7 +85,7 @@ class Checker:
         self.rated = np.flatnonzero(np.isfinite(rating) & (rating > 0))
         self.rating = rating[self.rated, None]
 
-    def check(self, wanted: Iterable[tuple[Change, bytes]]) -> None:
+    def check(self, wanted: Iterable[tuple[PeriodChange, bytes]]) -> None:
         """Add to each change those of its states that are new, solved in one batch."""
         new = [(change, s) for change, s in dict.fromkeys(wanted) if s not in change.checked]
         if not new:
@@ -106,7 +106,7 @@ class Checker:
             i_a = flow.i_a[change.rows[: change.switches], k]
             change.checked[state] = Checked(i_a, breaches.get(k), *own)
 
-    def _solve(self, states: list[tuple[Change, bytes]]) -> Readings:
+    def _solve(self, states: list[tuple[PeriodChange, bytes]]) -> Readings:
         plan, periods = self.plan, np.array([change.period for change, _ in states])
         points = settings(plan, periods)
         for point, (change, state) in zip(points, states, strict=True):

@@ -15,7 +15,7 @@ from data_contracts.importers.pandapower.applying_power import (
 )
 from data_contracts.importers.pandapower.convert import convert
 from data_contracts.importers.pandapower.document import Document, Element
-from data_contracts.importers.pandapower.switches import Switches
+from data_contracts.importers.pandapower.switches import SwitchTable
 from data_contracts.importers.supply import link_id, live_links, settle_supply, stub_bus
 from data_contracts.names import listed
 
@@ -76,7 +76,7 @@ def _lost_loads(document: Document, original: Draft, point: OperatingPoint) -> l
 
 def _set_links(document: Document, original: Draft, point: OperatingPoint) -> None:
     """A link that the study has taken out of service is opened at both ends."""
-    switches = Switches(document)
+    switches = SwitchTable(document)
     for table, sides in ENDS.items():
         removed = {
             link_id((table, row)): row | {"closed": False, "open_end": "both"}
@@ -93,7 +93,7 @@ def _set_links(document: Document, original: Draft, point: OperatingPoint) -> No
 
 
 def _set_link(
-    document: Document, switches: Switches, element: Element, row: Row, sides: tuple[str, ...]
+    document: Document, switches: SwitchTable, element: Element, row: Row, sides: tuple[str, ...]
 ) -> None:
     if element.table == "switch":
         element.values["closed"] = row["closed"]

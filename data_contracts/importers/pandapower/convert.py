@@ -8,7 +8,7 @@ from data_contracts.importers.pandapower.document import Document, Element, is_t
 from data_contracts.importers.pandapower.injections import Injections
 from data_contracts.importers.pandapower.lines import Lines
 from data_contracts.importers.pandapower.profiles import Profiles
-from data_contracts.importers.pandapower.switches import Switches
+from data_contracts.importers.pandapower.switches import SwitchTable
 from data_contracts.importers.pandapower.transformers import Transformers
 
 LOAD_TABLES = ("load", "asymmetric_load", "motor", "ward", "xward")
@@ -36,7 +36,7 @@ def convert(
     """
     draft = Draft()
     options = document.setting("user_pf_options")
-    switches, profiles = Switches(document), Profiles(document, draft)
+    switches, profiles = SwitchTable(document), Profiles(document, draft)
     f_hz = document.setting("").positive("f_hz")
     readers = {
         ("bus", "line", "switch", "impedance"): Lines(

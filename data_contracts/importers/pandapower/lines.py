@@ -7,7 +7,7 @@ from math import hypot, pi
 from data_contracts.errors import Row
 from data_contracts.importers.draft import Draft
 from data_contracts.importers.pandapower.document import Document, Element
-from data_contracts.importers.pandapower.switches import SIDES, Switches
+from data_contracts.importers.pandapower.switches import SIDES, SwitchTable
 
 _UNLIMITED_KA = 99_999  # what pandapower's converters write for a line with no rating
 _UNLIMITED_PU = {"min_vm_pu": 0, "max_vm_pu": 2}
@@ -19,7 +19,7 @@ class Lines:
 
     document: Document
     draft: Draft
-    switches: Switches
+    switches: SwitchTable
     options: Element
     f_hz: float
     switch_all_lines: bool

@@ -9,7 +9,7 @@ SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 
 
-class Switches:
+class SwitchTable:
     """Finds and sets them by element and side."""
 
     def __init__(self, document: Document) -> None:

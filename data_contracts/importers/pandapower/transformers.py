@@ -8,7 +8,7 @@ from data_contracts.errors import Row
 from data_contracts.importers.draft import Draft
 from data_contracts.importers.pandapower.document import Document, Element
 from data_contracts.importers.pandapower.lines import allowed_loading
-from data_contracts.importers.pandapower.switches import SIDES, Switches
+from data_contracts.importers.pandapower.switches import SIDES, SwitchTable
 
 _LEAST_VK_PERCENT = 1e-6
 _TAP_RANGE = ("tap_pos", "tap_neutral", "tap_min", "tap_max")
@@ -20,7 +20,7 @@ class Transformers:
 
     document: Document
     draft: Draft
-    switches: Switches
+    switches: SwitchTable
     options: Element
 
     def trafo(self, trafo: Element) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from data_contracts.errors import refusal
-from data_contracts.opendss.model import Injector, Model, Primitive
+from data_contracts.opendss.model import Model, PowerElement, Primitive
 from data_contracts.schemas import ID_COLUMNS
 from data_contracts.study import Study
 from feederplan.building.elements import Elements
@@ -142,10 +142,10 @@ def _admittances(
     )
 
 
-def at_bus(model: Model, rows: Ints) -> Injector:
+def at_bus(model: Model, rows: Ints) -> PowerElement:
     """A unit of the study's own, in equal parts on these live phases of its bus."""
     legs = tuple((start, end) for start, end in model.phases[rows].tolist())
-    return Injector(legs, float(model.base_volts[rows[0]]), GENERATOR, *UNIT_RANGE_PU)
+    return PowerElement(legs, float(model.base_volts[rows[0]]), GENERATOR, *UNIT_RANGE_PU)
 
 
 def _legs(study: Study, model: Model, problem: Problem, elements: Elements) -> Legs:
