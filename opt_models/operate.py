@@ -9,7 +9,8 @@ from opt_models.evaluation.incumbent import Incumbent
 from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.evaluation.solution import Solution, conclude
 from opt_models.heuristics.descent import descend
-from opt_models.heuristics.search.strategy import schedule, starting_plan
+from opt_models.heuristics.schedule.refine import refine
+from opt_models.heuristics.search.strategy import schedule_trees, starting_plan
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
 from opt_models.runtime.clock import Clock
@@ -35,7 +36,8 @@ def operate(
     incumbent = Incumbent(with_baseline_overloads(problem), options.gap, clock, keep=1)
     if problem.circuit:
         descend(incumbent, start)
+    elif problem.topology == "per_period":
+        schedule_trees(incumbent, [start])
     else:
-        incumbent.enter(start)
-        schedule(incumbent, [start])
+        refine(incumbent, start)
     return conclude(incumbent)

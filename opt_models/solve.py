@@ -14,6 +14,7 @@ from opt_models.bounds import enumeration
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.evaluation.ratings import with_baseline_overloads
 from opt_models.evaluation.solution import Solution, conclude
+from opt_models.heuristics import tuning
 from opt_models.heuristics.descent import descend
 from opt_models.heuristics.runners_up import offer_runners_up
 from opt_models.heuristics.search.strategy import exchange_branches, search, starting_plan
@@ -71,8 +72,8 @@ def solve(
 
 def _choose_search(problem: Problem, options: Options) -> tuple[Search, list[str]]:
     """Also gives the kernels that it needs beyond the power flow and the schedule."""
-    find: Search = search
-    if options.method != "auto":
+    find: Search = partial(search, share=tuning.SHARE_IF_PROVING if options.prove else 1)
+    if by_paper := options.method != "auto":
         from opt_models.formulations import papers
 
         papers.require(problem, options.method, options.solver)
@@ -82,11 +83,11 @@ def _choose_search(problem: Problem, options: Options) -> tuple[Search, list[str
         return descend, []
     if options.relaxed_candidates and problem.siting:
         return partial(_among_fewer_sites, find), [ANNEALING]
-    if find is not search:
+    if by_paper:
         return find, []
     if options.prove and enumeration.is_quick(problem, options.time_limit_s):
         return exchange_branches, []
-    return search, [ANNEALING]
+    return find, [ANNEALING]
 
 
 def _follow_paper(options: Options, incumbent: Incumbent) -> None:

@@ -13,7 +13,8 @@ from opt_models.arrays import Ints
 from opt_models.devices.storage import NO_STORAGE
 from opt_models.evaluation import evaluate
 from opt_models.evaluation.solution import Solution, Status
-from opt_models.heuristics.dispatch import FIRST, optimise_dispatch
+from opt_models.heuristics import tuning
+from opt_models.heuristics.dispatch import optimise_dispatch
 from opt_models.operate import operate
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, in_sequence
@@ -57,13 +58,17 @@ def _with_batteries(
     if year.peak_per_kw:
         rows = next(rows for rows in weeks if heaviest in rows)
         week = year.take(rows)
-        peak_kw = _rank(week, optimise_dispatch(week, plan.take(rows), clock(), FIRST), 0).peak_kw
+        peak_kw = _rank(
+            week, optimise_dispatch(week, plan.take(rows), clock(), tuning.FIRST), 0
+        ).peak_kw
     for rows in weeks:
         week = year.take(rows)
         week = replace(week, storage=replace(week.storage, start_kwh=energy_kwh))
-        best = optimise_dispatch(replace(week, peak_per_kw=0), plan.take(rows), clock(), FIRST)
+        best = optimise_dispatch(
+            replace(week, peak_per_kw=0), plan.take(rows), clock(), tuning.FIRST
+        )
         if year.peak_per_kw and (rank := _rank(week, best, peak_kw)).peak_kw > peak_kw:
-            shaved = optimise_dispatch(week, plan.take(rows), clock(), FIRST)
+            shaved = optimise_dispatch(week, plan.take(rows), clock(), tuning.FIRST)
             if (other := _rank(week, shaved, peak_kw)) < rank:
                 best, rank = shaved, other
             peak_kw = rank.peak_kw

@@ -1,7 +1,7 @@
 """What a plan costs. Every method prices its candidates with these functions."""
 
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from math import inf, isfinite
 
 import numpy as np
@@ -28,7 +28,7 @@ class Cost:
 
     @property
     def total(self) -> float:
-        return float(sum(astuple(self)))
+        return float(sum(vars(self).values()))
 
 
 def plan_cost(problem: Problem, plan: Plan, flow: Flow) -> Cost:

@@ -30,6 +30,12 @@ class CheckedPlan:
             return self.excess < other.excess
         return self.cost < other.cost - COST_NOISE * abs(other.cost)
 
+    def clearly_beats(self, other: "CheckedPlan", gain: float) -> bool:
+        """By a thousandth of the excess, or else by a share `gain` of the cost."""
+        if self.excess != other.excess:
+            return self.excess < 0.999 * other.excess
+        return self.cost < other.cost - gain * abs(other.cost)
+
 
 class Incumbent:
     """Plans enter only through the AC check, and a bound only ever rises."""

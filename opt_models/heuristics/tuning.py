@@ -5,12 +5,15 @@ limit always ends the same way. The few constants of compiled moves stand beside
 a change here should not recompile them.
 """
 
+from typing import NamedTuple
+
 # Annealing: the budget
 WORK_A_SECOND = 7e6  # for each chain and second of the limit: about a third of it, on one core
 LONGEST_S = 3600  # a longer limit adds no more work
 USUAL_LIMIT_S = 60  # beyond it, the search also waits longer for a gain
 CHAINS = 2  # fixed, so that the plan does not depend on the machine
-FEW_LOOPS = 6  # up to this, one cooling and the schedule's own exchanges find a day's best trees
+FEW_LOOPS = 6  # up to this, the schedule's own exchanges do the polishing
+SHARE_IF_PROVING = 0.5  # of the work, so that most of the time limit is left to the bound
 BUS_OVERHEAD = 4  # laying out a bus takes about as long as solving it in this many periods
 
 # Annealing: the periods that stand for a long horizon
@@ -26,6 +29,7 @@ PLATEAUS = 24
 RESTART = 2.0  # forgets its start, and may fall into a narrow basin that slow cooling passes over
 HOT = 0.15  # keeps the rough shape of the tree
 WARM = 0.02  # polishes the best state so far
+SETTLED = 1e-3  # a state that is beyond limits when this cold is there because they bind
 COLDEST = 3e-5
 SOFTEST, FIRMEST = 3.0, 1e7  # the price of a unit of excess over limits, in the same unit
 NUDGE = 1e-6  # of the running cost, added to each operation so that none is made for nothing
@@ -45,7 +49,21 @@ CHEAP_WORK = 2e5
 MOST_REDISPATCHED = 600  # units × periods, for trying each tree or tap with its own dispatch
 COUPLED_PASSES = 14  # dynamic programmes spent on a peak charge, or on rules that span periods
 
+
 # Dispatch
+class Effort(NamedTuple):
+    """How far the dispatch looks, and how exactly it ends."""
+
+    first_reach: float  # the first move limit, as a share of each variable's range
+    shrink: float  # of all move limits in each iteration
+    least_gain: float  # of the running cost: a step that promises less is the last
+    hold_storage: bool = False  # batteries keep their active power
+
+
+THOROUGH = Effort(1.0, 0.9, 2e-7)
+FIRST = Effort(1.0, 0.6, 1e-4)  # for a plan whose other decisions are still to be made
+NEARBY = Effort(0.2, 0.85, 5e-7)  # from a dispatch that suited a similar plan
+ROUGH = Effort(0.5, 0.6, 1e-4, hold_storage=True)  # to rank options, period by period
 DISPATCH_ITERATIONS = 60
 DISPATCH_WORK_A_SECOND = 4e5  # for one dispatch: about an eighth of the time limit
 FEWEST_ITERATIONS = 8  # however large the problem
@@ -56,6 +74,24 @@ DISPATCH_PERIODS = 48  # solved together when nothing links them; more only slow
 WATCHED, WATCHED_IF_LARGE = (1.0, 25), (0.01, 4)
 LARGE_DISPATCH = 2000  # variables
 MOST_BINARIES = 120  # for keeping batteries from charging and discharging at once
+
+# The descent on three phases. Its work is counted in nodes solved, and a point is one power flow.
+NODES_A_SECOND = 6.5e6  # for each second of the limit: about a third of it, on one core
+POINTS_A_SECOND = 4000  # at most, since on a small feeder the last of them gain very little
+NODES_A_POINT = 100  # what a point costs beyond its nodes
+NODES_A_CALL = 4e4
+POINTS_A_CHECK = 8  # that the AC check costs for each period
+SETTLINGS = 5  # searches, after each of which the devices that follow their controls move
+GROUP_SIZES = 9, 81, 700, 2500  # the most settings of a group, as the descent goes on
+MOST_GROUP_STATES = 2e6
+SHARE_A_SWEEP = 2  # of the work that is left: a sweep may be cut short, but not by much
+WINDOW_MARGIN = 2  # positions beyond those in use that one device on its own may take
+LEAPS = 4  # trees or purchases that are tried with the other devices following
+FOLLOWING, FOLLOWING_SWEEPS = 27, 6  # the settings of a group that follows, and its most sweeps
+MOST_SCREENED_TREES = 2000
+SHARE_FOR_TREES, SHARE_FOR_SITES = 0.2, 0.05  # of the work that is left, for one screening
+SITES, SIZES = 10, 24  # at most, that are priced in every combination
+SITES_A_CALL = 24
 
 # Runners-up
 MOST_CHECKS = 400

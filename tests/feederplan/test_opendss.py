@@ -36,7 +36,7 @@ BATTERIES = pl.DataFrame(
 @pytest.fixture(autouse=True)
 def little_work(monkeypatch):
     """A long limit and a short search, so that no clock decides anything."""
-    monkeypatch.setattr("opt_models.heuristics.descent.walk._POINTS_A_SECOND", 300)
+    monkeypatch.setattr("opt_models.heuristics.tuning.POINTS_A_SECOND", 300)
 
 
 def solved(master=MASTER, curves=DAY, **keys):

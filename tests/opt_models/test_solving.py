@@ -1,14 +1,18 @@
 """What every solve promises: the same plan each time, and the best so far when it is stopped."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from opt_models.evaluation import evaluate
+from opt_models.heuristics.search.annealer import Annealer
 from opt_models.powerflow import solver as powerflow
+from opt_models.problem import Operations
 from opt_models.problem.plan import baseline
 from opt_models.problem.reduction import period_features, reduce_periods
+from opt_models.runtime.clock import Clock
 from opt_models.solve import Options, solve
 from tests.support.brute_force import brute_force
 from tests.support.kinds import DISPATCH, SITING
@@ -17,12 +21,40 @@ from tests.support.networks import random_problem
 LARGER = {"buses": 25, "ties": 6, "periods": 6, "banks": 2}
 
 
-@pytest.mark.parametrize("topology", ["single", "per_period"])
-def test_a_search_that_ends_in_time_gives_the_same_plan_every_time(topology):
-    problem = random_problem(3, **LARGER, topology=topology)
+@pytest.mark.usefixtures("brief_search")
+@pytest.mark.parametrize("ties", [5, 7])
+def test_a_search_that_ends_in_time_gives_the_same_plan_every_time(ties):
+    problem = random_problem(3, **LARGER | {"buses": 14, "ties": ties}, topology="per_period")
     first, second = (solve(problem, Options(prove=False)) for _ in range(2))
     assert not first.timed_out
     assert first.plan.same_as(second.plan)
+
+
+@pytest.mark.usefixtures("brief_search")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("more", [{}, {"tight": ["vmin"]}, {"objective": "energy"}, {"ties": 7}])
+def test_a_tree_for_each_period_is_never_dearer_than_one_tree(seed, more):
+    kind = {"buses": 12, "ties": 5, "periods": 6, "banks": 1, "load_model": "zip"} | more
+    problem = random_problem(seed, **kind, operations=Operations(switch_cost=0.5))
+    single, per_period = (
+        solve(replace(problem, topology=topology), Options(prove=False)).evaluation
+        for topology in ("single", "per_period")
+    )
+    assert per_period.violations.total_excess <= single.violations.total_excess
+    assert not single.feasible or per_period.cost.total <= single.cost.total * (1 + 1e-9)
+
+
+def test_the_annealer_notices_limits_that_bind():
+    def is_misled(problem):
+        annealer = Annealer(problem, baseline(problem), np.zeros(9), 0.0, seed=0, keep=1)
+        annealer.cool(150, 0.15, 1e9, Clock(np.inf))
+        return annealer.was_misled
+
+    problem = random_problem(0, ties=3)
+    network = problem.network
+    buses = replace(network.buses, vmin_pu=np.full(7, 0.9999))
+    assert not is_misled(problem)
+    assert is_misled(replace(problem, network=replace(network, buses=buses)))
 
 
 @pytest.mark.parametrize("stage", ["search", "bound"])

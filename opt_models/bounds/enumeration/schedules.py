@@ -9,7 +9,7 @@ import numpy as np
 from opt_models.arrays import Flags
 from opt_models.evaluation.cost import peak_charge
 from opt_models.evaluation.incumbent import Incumbent
-from opt_models.heuristics.schedule.block import Pricer, SteppedDevice, tree_axis
+from opt_models.heuristics.schedule.block import Pricer, SteppedDevice, tree_axis, with_levels
 from opt_models.heuristics.schedule.sequence import cheapest_sequence
 from opt_models.problem.plan import baseline
 
@@ -39,9 +39,8 @@ def least_cost_on(
         taken = np.arange(problem.periods), *np.divmod(option, table.cost.shape[2])
         rest = generation + table.cost[taken].sum()
         rest += sum(axis.cost(own) for axis, own in zip(axes, chosen, strict=True))
-        plan = replace(baseline(problem), closed=trees[chosen[0]].T.copy())
-        for device, levels in zip(devices, chosen[1:], strict=True):
-            getattr(plan, device.field)[device.row] = device.levels[levels]
+        plan = replace(start, closed=trees[chosen[0]].T.copy())
+        plan = with_levels(plan, devices, chosen[1:], taken[0])
         checked, peak = incumbent.offer(plan), peak_charge(problem, table.supply_kw[taken])
         confirmed = math.isclose(checked.cost.total, rest + peak, rel_tol=_AGREEMENT, abs_tol=1e-9)
         if not confirmed or (checked.violations.kind != "rule").any():

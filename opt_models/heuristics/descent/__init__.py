@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
+from opt_models.heuristics import tuning
 from opt_models.heuristics.descent.purchases import other_purchases
 from opt_models.heuristics.descent.settings import (
-    GROUP_SIZES,
     bank_turned,
     crossed,
     reschedule_each,
@@ -20,14 +20,10 @@ from opt_models.heuristics.descent.settings import (
 )
 from opt_models.heuristics.descent.trees import exchange, promising_trees
 from opt_models.heuristics.descent.walk import Walk, silent
-from opt_models.heuristics.dispatch import FIRST, NEARBY, THOROUGH, Effort, optimise_dispatch
+from opt_models.heuristics.dispatch import optimise_dispatch
 from opt_models.heuristics.schedule.block import movable_devices
 from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.problem.plan import Plan, followed
-
-_SETTLINGS = 5  # searches, after each of which the devices that follow their controls move
-_TRIED = 4  # trees or purchases, with the other devices following
-_FOLLOWING, _SWEEPS = 27, 6  # the settings of a group that follows, and its most sweeps
 
 
 def descend(incumbent: Incumbent, start: Plan | None = None) -> None:
@@ -39,9 +35,9 @@ def descend(incumbent: Incumbent, start: Plan | None = None) -> None:
         _improve(Walk(incumbent, plan, incumbent.clock.limit_s), exchanging)
         return
     plan = incumbent.enter(followed(problem, plan)).plan
-    for _ in range(_SETTLINGS):  # plans with the followers held still are not offered
+    for _ in range(tuning.SETTLINGS):  # plans with the followers held still are not offered
         own = Incumbent(problem, 0.0, silent(incumbent.clock), keep=1)
-        walk = Walk(own, plan, incumbent.clock.limit_s / _SETTLINGS)
+        walk = Walk(own, plan, incumbent.clock.limit_s / tuning.SETTLINGS)
         _improve(walk, exchanging)
         found = walk.best.plan
         if found.same_as(plan):
@@ -52,24 +48,24 @@ def descend(incumbent: Incumbent, start: Plan | None = None) -> None:
 
 
 def _improve(walk: Walk, exchanging: bool) -> None:
-    _dispatch(walk, FIRST)
+    _dispatch(walk, tuning.FIRST)
     reschedule_each(walk, widely=True)
     _settle(walk, exchanging)
     while _buy(walk, 0):
         _settle(walk, exchanging)
     leapt = None  # from which plan, and with what groups following
-    for size in GROUP_SIZES:
+    for size in tuning.GROUP_SIZES:
         while not walk.spent:
             before = walk.best
             reschedule_groups(walk, size)
-            if not walk.gained_on(before) and leapt != (before, min(size, _FOLLOWING)):
-                leapt = before, min(size, _FOLLOWING)
+            if not walk.gained_on(before) and leapt != (before, min(size, tuning.FOLLOWING)):
+                leapt = before, min(size, tuning.FOLLOWING)
                 reschedule_each(walk, widely=True)
                 _leap(walk, exchanging, leapt[1])
             if not walk.gained_on(before):
                 break
             _settle(walk, exchanging)
-    _dispatch(walk, THOROUGH)
+    _dispatch(walk, tuning.THOROUGH)
 
 
 def _settle(walk: Walk, exchanging: bool) -> None:
@@ -81,17 +77,17 @@ def _settle(walk: Walk, exchanging: bool) -> None:
             pass
         if not walk.gained_on(before):
             return
-        _dispatch(walk, NEARBY)
+        _dispatch(walk, tuning.NEARBY)
 
 
-def _dispatch(walk: Walk, effort: Effort) -> None:
+def _dispatch(walk: Walk, effort: tuning.Effort) -> None:
     walk.offer(optimise_dispatch(walk.problem, walk.best.plan, walk.clock, effort))
 
 
 def _buy(walk: Walk, size: int) -> bool:
     """Whether a bank more, less or elsewhere has gained."""
     before = walk.best
-    for plan in other_purchases(walk, _TRIED):
+    for plan in other_purchases(walk, tuning.LEAPS):
         walk.offer(_with_others_following(walk, plan, size))
         if walk.gained_on(before):
             return True
@@ -102,7 +98,7 @@ def _leap(walk: Walk, exchanging: bool, size: int) -> None:
     """Changes that break a limit, or cost more, until the other devices have followed."""
     devices = movable_devices(walk.problem, walk.best.plan)
     exchanging = exchanging and bool(devices)
-    for tree in promising_trees(walk, _TRIED, within_limits=False) if exchanging else ():
+    for tree in promising_trees(walk, tuning.LEAPS, within_limits=False) if exchanging else ():
         plan = replace(walk.best.plan, closed=held(tree, walk.problem.periods))
         if not walk.spent:
             walk.offer(crossed(walk, _with_others_following(walk, plan, size)))
@@ -118,7 +114,7 @@ def _with_others_following(walk: Walk, plan: Plan, size: int, taps_only: bool = 
     """One at a time, and then in groups unless their `size` is 0."""
     side = walk.aside(plan)
     for grouped in (False, True) if size else (False,):
-        for _ in range(_SWEEPS):
+        for _ in range(tuning.FOLLOWING_SWEEPS):
             before = side.best
             if grouped:
                 reschedule_groups(side, size, taps_only)

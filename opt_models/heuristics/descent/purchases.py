@@ -8,14 +8,10 @@ import numpy as np
 from opt_models.arrays import Floats, Ints
 from opt_models.devices.siting import BankType, NewBank
 from opt_models.evaluation.cost import priced_kw
+from opt_models.heuristics import tuning
 from opt_models.heuristics.descent.walk import Walk
 from opt_models.powerflow.solver import solver_for
 from opt_models.problem.plan import Plan
-
-_SHARE = 0.05  # of the work that is left, for screening the sites once
-_SHORTLIST = 10  # sites at which every size is priced
-_BATCH = 24  # banks that are tried in one call, each in its own columns
-_MOST_SIZES = 24
 
 
 def other_purchases(walk: Walk, count: int) -> Iterator[Plan]:
@@ -44,14 +40,16 @@ def _with_another(walk: Walk, plan: Plan, count: int, doubt: float) -> Iterator[
     if walk.spent or not types or not len(sites):
         return
     sizes = np.unique([0.0, *(kind.kvar for kind in types)])
-    sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_SIZES).round().astype(int))]
-    affordable = max(_SHARE * walk.points_left / len(walk.sampled) / 3, _SHORTLIST)
+    sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, tuning.SIZES).round().astype(int))]
+    affordable = max(
+        tuning.SHARE_FOR_SITES * walk.points_left / len(walk.sampled) / 3, tuning.SITES
+    )
     stride = int(np.ceil(len(sites) / affordable))
     few = sizes[np.unique([0, 1, len(sizes) // 2])]
     worth = _worth(walk, plan, sites[::stride], few, types, reach=few[-1])[0].min(1)
-    best = np.argsort(worth, kind="stable")[:_SHORTLIST] * stride
+    best = np.argsort(worth, kind="stable")[: tuning.SITES] * stride
     if stride > 1:  # sites that follow one another in a model are mostly neighbours
-        best = np.r_[best, best[0] + np.linspace(-stride, stride, _SHORTLIST).astype(int)]
+        best = np.r_[best, best[0] + np.linspace(-stride, stride, tuning.SITES).astype(int)]
     sites = sites[np.unique(best.clip(0, len(sites) - 1))]
     worth, steps = _worth(walk, plan, sites, sizes, types, reach=sizes[-1])
     kind = worth.argmin(1)
@@ -74,8 +72,8 @@ def _worth(
     """What each type at each site adds to the cost, and its best steps in each sampled period."""
     added = np.concatenate(
         [
-            _added_cost(walk, plan, sites[at : at + _BATCH], sizes)
-            for at in range(0, len(sites), _BATCH)
+            _added_cost(walk, plan, sites[at : at + tuning.SITES_A_CALL], sizes)
+            for at in range(0, len(sites), tuning.SITES_A_CALL)
         ]
     )
     worth = np.full((len(sites), len(types)), np.inf)

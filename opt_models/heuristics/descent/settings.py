@@ -8,19 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from opt_models.arrays import Ints
+from opt_models.heuristics import tuning
 from opt_models.heuristics.descent.walk import Walk
 from opt_models.heuristics.schedule.block import SteppedDevice, movable_devices
-from opt_models.heuristics.schedule.coupling import best_sequence
 from opt_models.heuristics.schedule.sequence import NEVER, Axis, count_states
-from opt_models.heuristics.schedule.table import side_by_side
 from opt_models.powerflow.solver import power_flow
-from opt_models.problem.plan import Plan, in_sequence
+from opt_models.problem.plan import Plan
 
-GROUP_SIZES = 9, 81, 700, 2500  # the most settings of a group, as the search goes on
-
-_MOST_STATES = 2e6
-_SHARE_A_SWEEP = 2  # of the work that is left: a sweep may be cut short, but not by much
-_MARGIN = 2  # positions beyond those in use that one device on its own may take
 _LEVEL_PRICE = 1000  # parts into which the dearest operation is divided, when plans are crossed
 
 
@@ -40,12 +34,18 @@ def reschedule_groups(walk: Walk, size: int, taps_only: bool = False) -> None:
     key = size, len(devices), taps_only
     if key not in walk.groups:
         walk.groups[key] = _groups(walk, devices, size)
-    if len(walk.groups[key]) * size * walk.problem.periods > walk.points_left * _SHARE_A_SWEEP:
+    if (
+        len(walk.groups[key]) * size * walk.problem.periods
+        > walk.points_left * tuning.SHARE_A_SWEEP
+    ):
         return
     for group in walk.groups[key]:
         windows = [_near(plan, devices[k]) for k in group]
         periods = walk.problem.periods
-        while count_states([window.axis for window in windows], periods) * periods > _MOST_STATES:
+        while (
+            count_states([window.axis for window in windows], periods) * periods
+            > tuning.MOST_GROUP_STATES
+        ):
             windows.pop()  # limits on operations multiply the states
         if windows and not walk.spent:
             plan = walk.rescheduled(plan, None, windows)
@@ -81,7 +81,9 @@ def _shifting(plan: Plan, device: SteppedDevice) -> SteppedDevice:
 def _wide(plan: Plan, device: SteppedDevice) -> SteppedDevice:
     """Every level within a margin of those in use; and the one before the horizon, if known."""
     now, levels = _now(plan, device), device.levels
-    kept = (now.min() - _MARGIN <= levels) & (levels <= now.max() + _MARGIN)
+    kept = (now.min() - tuning.WINDOW_MARGIN <= levels) & (
+        levels <= now.max() + tuning.WINDOW_MARGIN
+    )
     kept |= (device.axis.first == 0) & device.axis.first.any()
     return replace(device, levels=levels[kept], axis=device.axis.among(np.flatnonzero(kept)))
 
@@ -120,9 +122,6 @@ def crossed(walk: Walk, other: Plan) -> Plan:
     """Each period from the best plan or from the other, which has the same dispatch and banks."""
     problem, plans = walk.problem, [walk.best.plan, other]
     walk.spend(2 * problem.periods)
-    tables = [table for plan in plans if (table := walk.pricer.table(plan, None, []))]
-    if len(tables) < len(plans):
-        return other
     rules = problem.operations
     prices = {"closed": rules.switch_cost, "steps_on": rules.bank_cost, "tap": rules.tap_cost}
     unit = max(prices.values()) / _LEVEL_PRICE or 1.0
@@ -150,7 +149,4 @@ def crossed(walk: Walk, other: Plan) -> Plan:
         unit * any(prices.values()),
         np.inf,
     )
-    chosen = best_sequence(problem, side_by_side(tables), [axis], walk.clock)
-    if chosen is None:
-        return other
-    return in_sequence([plans[k].take(np.array([t])) for t, k in enumerate(chosen[0])])
+    return walk.pricer.splice(plans, axis) or other

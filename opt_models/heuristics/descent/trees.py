@@ -5,12 +5,8 @@ import numpy as np
 from opt_models.arrays import Flags
 from opt_models.heuristics import tuning
 from opt_models.heuristics.descent.walk import Walk
-from opt_models.heuristics.schedule.block import distinct_trees
-from opt_models.problem.plan import topology_runs
+from opt_models.heuristics.schedule.block import trees_in_use
 from opt_models.topology.trees import neighbouring_trees
-
-_MOST_TREES = 2000
-_SHARE = 0.2  # of the work that is left, for one screening
 
 
 def exchange(walk: Walk) -> bool:
@@ -18,7 +14,7 @@ def exchange(walk: Walk) -> bool:
     before = walk.best
     near = promising_trees(walk, tuning.SHORTLIST, within_limits=True)
     if len(near):
-        trees = distinct_trees(np.concatenate([topology_runs(before.plan.closed)[0], near]))
+        trees = trees_in_use(before.plan, near)
         walk.offer(walk.rescheduled(before.plan, trees, []))
     return walk.gained_on(before)
 
@@ -26,14 +22,13 @@ def exchange(walk: Walk) -> bool:
 def promising_trees(walk: Walk, count: int, within_limits: bool) -> Flags:
     """One exchange from those in use. If not `within_limits`, by their cost alone."""
     problem, plan = walk.problem, walk.best.plan
-    used = distinct_trees(topology_runs(plan.closed)[0])
+    used = trees_in_use(plan)
     if walk.spent:
         return used[:0]
-    room = min(_MOST_TREES, max(_SHARE * walk.points_left / len(walk.sampled), 2 * count)) / len(
-        used
-    )
+    affordable = tuning.SHARE_FOR_TREES * walk.points_left / len(walk.sampled)
+    room = min(tuning.MOST_SCREENED_TREES, max(affordable, 2 * count)) / len(used)
     near = [neighbouring_trees(problem, tree, int(room) + 1) for tree in used]
-    trees = distinct_trees(np.concatenate([used, *near]))
+    trees = trees_in_use(plan, *near)
     table = walk.sample.table(plan.take(walk.sampled), trees, [])
     if table is None:
         return used[:0]

@@ -12,14 +12,6 @@ from opt_models.problem.plan import Plan
 from opt_models.problem.reduction import reduce_periods
 from opt_models.runtime.clock import Clock
 
-# Work is counted in nodes solved, so a search that ends before its time limit always ends alike.
-_WORK_A_SECOND = 6.5e6  # for each second of the limit: about a third of it, on one core
-_POINTS_A_SECOND = 4000  # at most, since on a small feeder the last of them gain very little
-_NODES_A_POINT = 100  # what a point costs beyond its nodes
-_POINTS_A_CHECK = 8  # that the AC check costs for each period
-_WORK_A_CALL = 4e4
-_SCREENED_PERIODS = 4
-
 
 @dataclass
 class _Budget:
@@ -37,11 +29,11 @@ class Walk:
     def __init__(self, incumbent: Incumbent, plan: Plan, limit_s: float) -> None:
         self.incumbent, self.problem, self.clock = incumbent, incumbent.problem, incumbent.clock
         self.pricer = Pricer(self.problem, self.clock)
-        self.sampled, hours, self.stand_in = reduce_periods(self.problem, _SCREENED_PERIODS)
+        self.sampled, hours, self.stand_in = reduce_periods(self.problem, tuning.FEW_PERIODS)
         self.sample = Pricer(self.problem.take(self.sampled, hours), self.clock)
         self.groups: dict[tuple[int, int, bool], list[list[int]]] = {}
-        self._point = len(self.problem.network.node_bus) + _NODES_A_POINT
-        rate = min(_WORK_A_SECOND, _POINTS_A_SECOND * self._point)
+        self._point = len(self.problem.network.node_bus) + tuning.NODES_A_POINT
+        rate = min(tuning.NODES_A_SECOND, tuning.POINTS_A_SECOND * self._point)
         self._budget = _Budget(rate * min(limit_s, tuning.LONGEST_S))
         self.best = incumbent.enter(plan)
 
@@ -54,19 +46,19 @@ class Walk:
         return self._budget.left / self._point
 
     def spend(self, points: float) -> None:
-        self._budget.left -= points * self._point + _WORK_A_CALL
+        self._budget.left -= points * self._point + tuning.NODES_A_CALL
 
     def aside(self, plan: Plan) -> "Walk":
         """A descent from another plan, on the same work, whose plans nobody else sees."""
         side = copy(self)
         side.incumbent = Incumbent(self.problem, 0.0, silent(self.clock), keep=1)
-        self.spend(_POINTS_A_CHECK * self.problem.periods)
+        self.spend(tuning.POINTS_A_CHECK * self.problem.periods)
         side.best = side.incumbent.enter(plan)
         return side
 
     def offer(self, plan: Plan | None) -> None:
         if plan is not None and not plan.same_as(self.best.plan):
-            self.spend(_POINTS_A_CHECK * self.problem.periods)
+            self.spend(tuning.POINTS_A_CHECK * self.problem.periods)
             entry = self.incumbent.enter(plan)
             self.best = entry if entry.beats(self.best) else self.best
 
@@ -78,6 +70,4 @@ class Walk:
         return self.pricer.reschedule(plan, trees, devices) or plan
 
     def gained_on(self, before: CheckedPlan) -> bool:
-        if self.best.excess != before.excess:
-            return self.best.excess < 0.999 * before.excess
-        return self.best.cost < before.cost - tuning.CLEAR_GAIN / 10 * abs(before.cost)
+        return self.best.clearly_beats(before, tuning.CLEAR_GAIN / 10)

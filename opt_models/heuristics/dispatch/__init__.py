@@ -5,13 +5,12 @@ one batch of perturbed power flows, and solves a linear programme over the horiz
 limits. A variable's limit halves when it turns back, which is how the curvature of losses is felt.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from opt_models.evaluation import evaluate
 from opt_models.features import Feature
 from opt_models.heuristics import tuning
+from opt_models.heuristics.tuning import Effort
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan, in_sequence
 from opt_models.runtime.clock import Clock
@@ -23,24 +22,8 @@ def has_dispatch(problem: Problem) -> bool:
     return not problem.features.isdisjoint({Feature.DISPATCH, Feature.STORAGE})
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How far the dispatch looks, and how exactly it ends."""
-
-    first_reach: float  # the first move limit, as a share of each variable's range
-    shrink: float  # of all move limits in each iteration
-    least_gain: float  # of the running cost: a step that promises less is the last
-    hold_storage: bool = False  # batteries keep their active power
-
-
-THOROUGH = Effort(1.0, 0.9, 2e-7)
-FIRST = Effort(1.0, 0.6, 1e-4)  # for a plan whose other decisions are still to be made
-NEARBY = Effort(0.2, 0.85, 5e-7)  # from a dispatch that suited a similar plan
-ROUGH = Effort(0.5, 0.6, 1e-4, hold_storage=True)  # to rank options, period by period
-
-
 def optimise_dispatch(
-    problem: Problem, plan: Plan, clock: Clock, effort: Effort = THOROUGH
+    problem: Problem, plan: Plan, clock: Clock, effort: Effort = tuning.THOROUGH
 ) -> Plan:
     """The plan never comes back worse."""
     if not has_dispatch(problem):

@@ -16,7 +16,7 @@ _HARD = 1e4  # the price of missing a hard limit by what 1 kW could mend, in uni
 _IDLE_KW = 1e-6
 
 
-class Step(NamedTuple):
+class LpStep(NamedTuple):
     change: Floats
     gain: float  # as the linear model has it
 
@@ -30,7 +30,7 @@ class StepProgramme:
         self._idle_side = 0.0  # offered to idle batteries in the last step; 0 for both
         self._unit = 0.0  # of money: the dearest kW of the first step
 
-    def solve(self, model: LinearModel, x: Floats, reach: Floats, exactly: bool) -> Step | None:
+    def solve(self, model: LinearModel, x: Floats, reach: Floats, exactly: bool) -> LpStep | None:
         """`exactly` lets batteries choose anew where to charge and where to discharge."""
         problem, setpoints = self.problem, self.setpoints
         slope, chosen = model.cost_slope.copy(), setpoints.chosen
@@ -52,7 +52,7 @@ class StepProgramme:
             solution = self._one_way_at_a_time(lp, *flows, p_kw, exactly)
         else:
             solution = lp.solve(self.clock, self._warm)
-        return None if solution is None else Step(solution[change], standing - lp.cost(solution))
+        return None if solution is None else LpStep(solution[change], standing - lp.cost(solution))
 
     def _add_capability(self, lp: SparseLp, change: Ints, x: Floats) -> None:
         """Power factors, and each rating by its tangent at the present angle."""

@@ -12,10 +12,10 @@ from opt_models.evaluation.rules import term_values
 from opt_models.heuristics import tuning
 from opt_models.heuristics.schedule.coupling import best_sequence
 from opt_models.heuristics.schedule.sequence import NEVER, Axis
-from opt_models.heuristics.schedule.table import Table, empty_table
+from opt_models.heuristics.schedule.table import CostTable, empty_table, side_by_side
 from opt_models.powerflow.solver import solver_for
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, topology_runs
+from opt_models.problem.plan import Plan, in_sequence, topology_runs
 from opt_models.problem.rules import FROM_POWER_FLOW
 from opt_models.runtime.clock import Clock
 from opt_models.tolerances import SWEEP_TOLERANCE_PU
@@ -92,6 +92,11 @@ def distinct_trees(trees: Flags) -> Flags:
     return trees[sorted(first.values())]
 
 
+def trees_in_use(plan: Plan, *others: Flags) -> Flags:
+    """Each once, and then those of `others` that are new."""
+    return distinct_trees(np.concatenate([topology_runs(plan.closed)[0], *others]))
+
+
 def tree_axis(problem: Problem, trees: Flags) -> Axis:
     varying = trees[:, trees.any(0) & ~trees.all(0)].astype(float)
     closed = varying.sum(1)
@@ -111,7 +116,7 @@ class Pricer:
 
     def table(
         self, plan: Plan, trees: Flags | None, devices: Sequence[SteppedDevice]
-    ) -> Table | None:
+    ) -> CostTable | None:
         """With no `trees`, each period keeps the plan's own. None if the clock runs out."""
         problem, settings = self.problem, count_settings(devices)
         table = empty_table(problem, 1 if trees is None else len(trees), settings)
@@ -139,7 +144,7 @@ class Pricer:
         return None if table is None else self.choose(plan, trees, devices, table)
 
     def choose(
-        self, plan: Plan, trees: Flags | None, devices: Sequence[SteppedDevice], table: Table
+        self, plan: Plan, trees: Flags | None, devices: Sequence[SteppedDevice], table: CostTable
     ) -> Plan | None:
         axes = [device.axis for device in devices]
         if trees is not None:
@@ -149,7 +154,20 @@ class Pricer:
             return None
         if trees is not None:
             plan, chosen = replace(plan, closed=trees[chosen[0]].T.copy()), chosen[1:]
-        return _with_levels(plan, devices, chosen, np.arange(self.problem.periods))
+        return with_levels(plan, devices, chosen, np.arange(self.problem.periods))
+
+    def splice(self, plans: Sequence[Plan], axis: Axis) -> Plan | None:
+        """Each period from the one of `plans` that suits it. They buy and store alike."""
+        problem, tables = self.problem, []
+        for plan in plans:
+            if (table := self.table(plan, None, [])) is None:
+                return None
+            fuel = problem.generators.cost_per_kwh @ plan.p_kw * problem.hours
+            tables.append(replace(table, cost=table.cost + fuel[:, None, None]))
+        chosen = best_sequence(problem, side_by_side(tables), [axis], self.clock)
+        if chosen is None:
+            return None
+        return in_sequence([plans[k].take(np.array([t])) for t, k in enumerate(chosen[0])])
 
     def _stretches(
         self, plan: Plan, trees: Flags | None, settings: int
@@ -162,7 +180,7 @@ class Pricer:
                 periods = np.arange(at, min(at + stride, starts[run + 1]))
                 yield periods, own[run, None] if trees is None else trees
 
-    def _enter_rules(self, table: Table, periods: Ints, tree: int, columns: Plan) -> None:
+    def _enter_rules(self, table: CostTable, periods: Ints, tree: int, columns: Plan) -> None:
         terms, settings = table.terms, table.cost.shape[2]
         here = np.isin(terms.period, periods)
         terms, flow = terms.where(here), None
@@ -178,12 +196,10 @@ def _columns(plan: Plan, periods: Ints, devices: Sequence[SteppedDevice]) -> Pla
     options = np.indices([device.levels.shape[-1] for device in devices]).reshape(-1, settings)
     at = np.repeat(periods, settings)
     repeated = replace(plan, closed=plan.closed[:0]).take(at)
-    return _with_levels(repeated, devices, np.tile(options, len(periods)), at)
+    return with_levels(repeated, devices, np.tile(options, len(periods)), at)
 
 
-def _with_levels(
-    plan: Plan, devices: Sequence[SteppedDevice], options: Ints, periods: Ints
-) -> Plan:
+def with_levels(plan: Plan, devices: Sequence[SteppedDevice], options: Ints, periods: Ints) -> Plan:
     plan = replace(plan, steps_on=plan.steps_on.copy(), tap=plan.tap.copy())
     for device, chosen in zip(devices, options, strict=True):
         at = (periods, chosen) if device.levels.ndim == 2 else chosen

@@ -15,7 +15,7 @@ from opt_models.arrays import Floats, Ints
 from opt_models.evaluation.cost import peak_charge
 from opt_models.heuristics import tuning
 from opt_models.heuristics.schedule.sequence import Axis, cheapest_sequence
-from opt_models.heuristics.schedule.table import Table
+from opt_models.heuristics.schedule.table import CostTable
 from opt_models.problem import Problem
 from opt_models.runtime.clock import Clock
 
@@ -23,7 +23,7 @@ _NUDGE = 1e-9  # of a period's cost, added to each operation so that none is mad
 
 
 def best_sequence(
-    problem: Problem, table: Table, axes: Sequence[Axis], clock: Clock
+    problem: Problem, table: CostTable, axes: Sequence[Axis], clock: Clock
 ) -> Ints | None:
     """Each axis's option by period. None if the limits on operations allow none, or time is up."""
     trials = _Trials(problem, table, axes, clock)
@@ -37,7 +37,9 @@ def best_sequence(
 class _Trials:
     """Solves the programme under added costs, and keeps the sequence that is truly best."""
 
-    def __init__(self, problem: Problem, table: Table, axes: Sequence[Axis], clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, table: CostTable, axes: Sequence[Axis], clock: Clock
+    ) -> None:
         self.problem, self.table, self.clock = problem, table, clock
         nudge = _NUDGE * float(abs(table.cost).mean()) + 1e-15
         self.axes = [replace(axis, price=axis.price + nudge) for axis in axes]

@@ -11,19 +11,17 @@ import numpy as np
 
 from opt_models.arrays import Flags
 from opt_models.devices.base import held
-from opt_models.heuristics.dispatch import ROUGH, optimise_dispatch
-from opt_models.heuristics.schedule.block import Pricer, SteppedDevice, distinct_trees, tree_axis
-from opt_models.heuristics.schedule.coupling import best_sequence
+from opt_models.heuristics import tuning
+from opt_models.heuristics.dispatch import optimise_dispatch
+from opt_models.heuristics.schedule.block import Pricer, SteppedDevice, tree_axis, trees_in_use
 from opt_models.heuristics.schedule.sequence import Axis
-from opt_models.heuristics.schedule.table import side_by_side
-from opt_models.problem.plan import Plan, in_sequence, topology_runs
+from opt_models.problem.plan import Plan
 
 
 def trees_with_dispatch(pricer: Pricer, plan: Plan, trees: Flags) -> Plan:
-    problem = pricer.problem
-    trees = distinct_trees(np.concatenate([topology_runs(plan.closed)[0], trees]))
+    problem, trees = pricer.problem, trees_in_use(plan, trees)
     options = [replace(plan, closed=held(tree, problem.periods)) for tree in trees]
-    return _mixed(pricer, options, tree_axis(problem, trees)) or plan
+    return _spliced(pricer, options, tree_axis(problem, trees)) or plan
 
 
 def levels_with_dispatch(pricer: Pricer, plan: Plan, device: SteppedDevice) -> Plan:
@@ -33,18 +31,10 @@ def levels_with_dispatch(pricer: Pricer, plan: Plan, device: SteppedDevice) -> P
     for level in device.levels[near]:
         options.append(replace(plan, **{device.field: settings.copy()}))
         getattr(options[-1], device.field)[device.row] = level
-    return _mixed(pricer, options, device.axis.among(near)) or plan
+    return _spliced(pricer, options, device.axis.among(near)) or plan
 
 
-def _mixed(pricer: Pricer, options: list[Plan], axis: Axis) -> Plan | None:
-    problem, clock, tables = pricer.problem, pricer.clock, []
-    options = [optimise_dispatch(problem, plan, clock, ROUGH) for plan in options]
-    for plan in options:
-        if (table := pricer.table(plan, None, [])) is None:
-            return None
-        fuel = problem.generators.cost_per_kwh @ plan.p_kw * problem.hours
-        tables.append(replace(table, cost=table.cost + fuel[:, None, None]))
-    chosen = best_sequence(problem, side_by_side(tables), [axis], clock)
-    if chosen is None:
-        return None
-    return in_sequence([options[k].take(np.array([t])) for t, k in enumerate(chosen[0])])
+def _spliced(pricer: Pricer, options: list[Plan], axis: Axis) -> Plan | None:
+    problem, clock = pricer.problem, pricer.clock
+    suited = [optimise_dispatch(problem, plan, clock, tuning.ROUGH) for plan in options]
+    return pricer.splice(suited, axis)

@@ -10,7 +10,7 @@ from opt_models.arrays import Flags
 from opt_models.devices.siting import NewBank
 from opt_models.evaluation.incumbent import CheckedPlan, Incumbent
 from opt_models.heuristics import tuning
-from opt_models.heuristics.dispatch import NEARBY, THOROUGH, has_dispatch, optimise_dispatch
+from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.block import (
     Pricer,
     SteppedDevice,
@@ -18,11 +18,12 @@ from opt_models.heuristics.schedule.block import (
     distinct_trees,
     movable_devices,
     tree_axis,
+    trees_in_use,
 )
 from opt_models.heuristics.schedule.redispatched import levels_with_dispatch, trees_with_dispatch
 from opt_models.heuristics.schedule.sequence import Axis, count_states
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan, topology_runs
+from opt_models.problem.plan import Plan
 from opt_models.topology.trees import nearest_tree, neighbouring_trees
 
 
@@ -48,15 +49,15 @@ def refine(incumbent: Incumbent, plan: Plan, trees: Sequence[Flags] = ()) -> Che
             jointly = shortlist is not None and _affordable(problem, group, shortlist)
             plan = pricer.reschedule(plan, shortlist if jointly else None, group) or plan
         best = _dispatched(incumbent, best, plan)
-        if redispatches and not _clearly_beats(best, before):
+        if redispatches and not best.clearly_beats(before, tuning.CLEAR_GAIN):
             redispatches -= 1
-            if shortlist is not None:
+            if shortlist is not None and problem.switches_tree:
                 plan = trees_with_dispatch(pricer, best.plan, shortlist[: tuning.SHORTLIST])
                 best = _dispatched(incumbent, best, plan)
             for device in devices if len(problem.storage) else ():
                 best = _dispatched(incumbent, best, levels_with_dispatch(pricer, best.plan, device))
         repeats = retreeing or len(groups) + dispatching > 1
-        if clock.expired or not repeats or not _clearly_beats(best, before):
+        if clock.expired or not repeats or not best.clearly_beats(before, tuning.CLEAR_GAIN):
             break
     return _better(incumbent, best, _cheapest_types(problem, best.plan))
 
@@ -72,7 +73,7 @@ def _redispatches(problem: Problem, limit_s: float) -> int:
 def _dispatched(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
     if plan.same_as(best.plan):
         return best
-    effort = NEARBY if best.feasible and len(incumbent.problem.storage) else THOROUGH
+    effort = tuning.NEARBY if best.feasible and len(incumbent.problem.storage) else tuning.THOROUGH
     plan = optimise_dispatch(incumbent.problem, plan, incumbent.clock, effort)
     return _better(incumbent, best, plan)
 
@@ -84,16 +85,10 @@ def _better(incumbent: Incumbent, best: CheckedPlan, plan: Plan) -> CheckedPlan:
     return entry if entry.beats(best) else best
 
 
-def _clearly_beats(new: CheckedPlan, old: CheckedPlan) -> bool:
-    return new.excess < 0.999 * old.excess or new.cost < old.cost - tuning.CLEAR_GAIN * abs(
-        old.cost
-    )
-
-
 def _retree(pricer: Pricer, plan: Plan, pool: Flags, settings: int) -> tuple[Plan, Flags | None]:
     """The best sequence of trees at the plan's settings, and the trees worth trying with others."""
     problem = pricer.problem
-    used = distinct_trees(topology_runs(plan.closed)[0])
+    used = trees_in_use(plan)
     per_tree = len(problem.network.buses) * problem.periods
     room = min(tuning.MOST_TREES, tuning.MOST_PRICED / per_tree)
     trees = distinct_trees(np.concatenate([used, pool]))
@@ -111,7 +106,7 @@ def _retree(pricer: Pricer, plan: Plan, pool: Flags, settings: int) -> tuple[Pla
 
     # A tree is promising if it undercuts the plan in some periods, or nearly matches it in all.
     cost, excess = table.cost[:, :, 0], table.excess[:, :, 0]
-    used = distinct_trees(topology_runs(plan.closed)[0])
+    used = trees_in_use(plan)
     apart = np.min([(trees != tree).sum(1) for tree in used], axis=0)
     worth = np.where(excess > 0, abs(cost).max() * (1 + excess), cost)
     above = worth - worth[:, apart == 0].min(1, keepdims=True)

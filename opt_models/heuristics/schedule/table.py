@@ -13,7 +13,7 @@ from opt_models.problem.rules import ANY_PERIOD, Terms
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CostTable:
     """By period, tree and setting.
 
     `cost` is that of losses or energy, with the penalties. `excess` includes the rules that read
@@ -51,12 +51,12 @@ class Table:
             )
 
 
-def empty_table(problem: Problem, trees: int, settings: int) -> Table:
+def empty_table(problem: Problem, trees: int, settings: int) -> CostTable:
     """A term that holds in any period is read in its rule's last."""
     terms, shape = problem.rules.terms, (problem.periods, trees, settings)
     period = np.where(terms.period == ANY_PERIOD, problem.rules.span[1][terms.row], terms.period)
     cells, cell = np.unique(terms.row * problem.periods + period, return_inverse=True)
-    return Table(
+    return CostTable(
         np.empty(shape),
         np.empty(shape),
         np.zeros(shape),
@@ -68,7 +68,7 @@ def empty_table(problem: Problem, trees: int, settings: int) -> Table:
     )
 
 
-def side_by_side(tables: Sequence[Table]) -> Table:
+def side_by_side(tables: Sequence[CostTable]) -> CostTable:
     """Their options one after another, on the axis of trees."""
     names = "cost", "excess", "supply_kw", "shares"
     joined = {name: np.hstack([getattr(table, name) for table in tables]) for name in names}

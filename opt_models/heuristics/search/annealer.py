@@ -9,7 +9,15 @@ from opt_models.arrays import Floats
 from opt_models.heuristics import tuning
 from opt_models.heuristics.search import encoding
 from opt_models.heuristics.search.metropolis import Plateau, run_plateau
-from opt_models.heuristics.search.state import BUILT, EXCESS, SCALE, WORK, Elite, SearchState
+from opt_models.heuristics.search.state import (
+    BUILT,
+    EXCESS,
+    PENALTY,
+    SCALE,
+    WORK,
+    Elite,
+    SearchState,
+)
 from opt_models.powerflow.balanced import plan_points
 from opt_models.powerflow.batch import fill, most_chords
 from opt_models.powerflow.grid import (
@@ -63,6 +71,8 @@ class Annealer:
         self._random = np.array([seed << 40], np.uint64)
         self._elite: Elite | None = None
         self._keep = keep
+        # Whether limits, or the loads' response to voltage, matter as much as losses.
+        self.was_misled = encoding.prices_draw(problem)
         extra_terms = len(grid.exponent) - ZIP_TERMS
         self._bus_work = tuning.BUS_OVERHEAD + problem.periods * (1 + extra_terms / 2)
         self.restart(start)
@@ -102,6 +112,10 @@ class Annealer:
             )
             stepping += 3 * expected * (spread if np.isfinite(devices.price[1, 1]) else 1)
         return np.array([len(self._state.ties), stepping, len(self._units.chosen) * spread / 2])
+
+    @property
+    def _is_beyond_limits(self) -> bool:
+        return bool(self._state.tally[EXCESS] or self._state.tally[PENALTY])
 
     @property
     def work(self) -> float:
@@ -146,6 +160,7 @@ class Annealer:
             )
             if made == 0:
                 return
+            self.was_misled |= temperature < tuning.SETTLED and self._is_beyond_limits
             # Staying near the edge of the limits lets the search cross between feasible regions.
             penalty *= 3 if within < 0.2 * made else 0.6 if within > 0.8 * made else 1
             penalty = min(max(penalty, tuning.SOFTEST), tuning.FIRMEST)

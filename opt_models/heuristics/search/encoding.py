@@ -112,14 +112,18 @@ def make_units(problem: Problem) -> Dispatched:
     return Dispatched(chosen, bus, p_max, lagging, leading, kva, q_min, q_max, cost.astype(float))
 
 
+def prices_draw(problem: Problem) -> bool:
+    """Whether a tree changes the cost through what loads draw, which no estimate of losses sees."""
+    is_priced = problem.objective == "energy" or problem.peak_per_kw > 0
+    return is_priced and problem.loads.depend_on_voltage
+
+
 def make_scoring(problem: Problem, grid: Grid, devices: Stepped, bias: Floats) -> Scoring:
     slot = np.full(len(grid.z), NONE)
     slot[grid.heads] = range(len(grid.heads))
     weight = np.array(problem.loss_weight, float)
     at_peak = np.arange(problem.periods) == problem.net_load_kw().argmax()
-    draw_is_priced = problem.objective == "energy" or problem.peak_per_kw > 0
-    misled = draw_is_priced and problem.loads.depend_on_voltage
-    usual_share = tuning.MISLED_SHARE if misled else tuning.BLIND_SHARE
+    usual_share = tuning.MISLED_SHARE if prices_draw(problem) else tuning.BLIND_SHARE
     return Scoring(
         loss_weight=priced_kw(problem, weight, 0 * weight),
         supply_weight=priced_kw(problem, 0 * weight, weight),

@@ -19,16 +19,11 @@ from opt_models.topology.trees import count_loops
 class ReducedHorizon:
     """The problem on representative periods, each priced as the periods that it stands for.
 
-    Batteries do as in `base` throughout. `matched` weights rank single trees more truly.
+    Batteries do as in `base` throughout.
     """
 
     def __init__(
-        self,
-        incumbent: Incumbent,
-        base: Plan,
-        count: int,
-        also: Ints | None = None,
-        matched: bool = True,
+        self, incumbent: Incumbent, base: Plan, count: int, also: Ints | None = None
     ) -> None:
         self.incumbent, self.base, whole = incumbent, base, incumbent.problem
         periods, _, labels = reduce_periods(whole, count)
@@ -40,9 +35,7 @@ class ReducedHorizon:
         self.is_whole = len(self.periods) == whole.periods
         if not self.is_whole:
             hours = np.bincount(self.labels, whole.hours).astype(float)
-            weight = np.bincount(self.labels, whole.loss_weight).astype(float)
-            if matched:
-                weight = matched_weights(whole, self.periods, self.labels)
+            weight = matched_weights(whole, self.periods, self.labels)
             price = weight / np.maximum(hours, 1e-12)
             self.problem = replace(timeless(whole.take(self.periods, hours)), price_per_kwh=price)
 

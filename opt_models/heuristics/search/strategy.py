@@ -16,7 +16,7 @@ from opt_models.arrays import Flags
 from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics import tuning
-from opt_models.heuristics.dispatch import FIRST, has_dispatch, optimise_dispatch
+from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
 from opt_models.heuristics.schedule.refine import refine
 from opt_models.heuristics.search.annealer import Annealer, Candidate
 from opt_models.heuristics.search.reduced import ReducedHorizon, switching_bias, timeless
@@ -29,25 +29,24 @@ from opt_models.topology.trees import count_loops, nearest_tree
 _EXPLORING = tuning.HOT, tuning.RESTART, tuning.WARM, tuning.RESTART
 
 
-def search(incumbent: Incumbent, briefly: bool = False) -> None:
-    """Offer the best plans that annealing and refinement find."""
-    problem = incumbent.problem
+def search(incumbent: Incumbent, briefly: bool = False, share: float = 1.0) -> None:
+    """Offer the best plans that refinement finds after annealing, on a `share` of its usual work.
+
+    `briefly` keeps to one cooling.
+    """
+    problem, budget = incumbent.problem, share * _budget(incumbent)
     start = incumbent.enter(starting_plan(problem)).plan
     if len(problem.storage):  # the annealer holds batteries still, so they are scheduled first
-        start = incumbent.enter(optimise_dispatch(problem, start, incumbent.clock, FIRST)).plan
-    loops = count_loops(problem)
-    is_small = loops == 0 or (problem.switches_tree and loops <= tuning.FEW_LOOPS)
-    if briefly or (is_small and problem.siting is None):
-        schedule(incumbent, _anneal_once(incumbent, start))
-        if briefly or incumbent.best is not None:
-            return
-    if not problem.switches_tree:
-        _search_one_tree(incumbent, start)
+        start = incumbent.enter(
+            optimise_dispatch(problem, start, incumbent.clock, tuning.FIRST)
+        ).plan
+    if briefly or not problem.switches_tree:
+        _search_one_tree(incumbent, start, budget, briefly)
         return
     single = Incumbent(problem.under_one_tree(), incumbent.gap, incumbent.clock, incumbent.keep)
     single.enter(start)
-    _search_one_tree(single, start)  # so a tree for each period is never the dearer plan
-    schedule(incumbent, [incumbent.enter(entry.plan).plan for entry in single.entries])
+    _search_one_tree(single, start, budget)  # so a tree for each period is never the dearer plan
+    schedule_trees(incumbent, [entry.plan for entry in single.entries])
 
 
 def exchange_branches(incumbent: Incumbent) -> None:
@@ -59,6 +58,14 @@ def exchange_branches(incumbent: Incumbent) -> None:
 def starting_plan(problem: Problem) -> Plan:
     """The plan that changes nothing, or as little as makes a tree."""
     return replace(baseline(problem), closed=held(nearest_tree(problem), problem.periods))
+
+
+def schedule_trees(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
+    """Refine the first plan with a tree for each period. The others lend their trees."""
+    trees = [plan.closed[:, 0] for plan in [*plans, starting_plan(incumbent.problem)]]
+    if count_loops(incumbent.problem) > tuning.FEW_LOOPS:
+        trees += _window_trees(incumbent, plans[0])
+    refine(incumbent, plans[0], trees)
 
 
 def _window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
@@ -80,47 +87,51 @@ def _window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
     return trees
 
 
-def _search_one_tree(incumbent: Incumbent, start: Plan) -> None:
-    """A runner-up is refined too if that is quick, or if nothing better is within limits."""
-    problem, plans = incumbent.problem, _anneal_thoroughly(incumbent, start)
-    size, dispatching = problem.periods * len(problem.network.buses), has_dispatch(problem)
-    exchanging = count_loops(problem) and (problem.periods > 1 or len(problem.storage))
-    quick = exchanging and size <= tuning.MANY_BUS_PERIODS
-    refine(incumbent, plans[0], [plan.closed[:, 0] for plan in plans] if quick else ())
-    exact = problem.periods <= tuning.MANY_PERIODS and not dispatching
-    worthwhile = not (exact or len(problem.storage)) and size <= tuning.MANY_BUS_PERIODS / 10
+def _search_one_tree(
+    incumbent: Incumbent, start: Plan, budget: float, briefly: bool = False
+) -> None:
+    """Where the schedule chooses all but the tree, and that from few, one cooling may be enough."""
+    problem, loops = incumbent.problem, count_loops(incumbent.problem)
+    few = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
+    is_small = loops == 0 or (loops <= tuning.FEW_LOOPS and problem.periods > 1)
+    if briefly or (is_small and problem.siting is None):
+        annealer = few.annealer(start, seed=0)
+        annealer.cool(tuning.MOVES_A_DECISION, tuning.HOT, budget / 2, incumbent.clock)
+        found = annealer.found()
+        if loops and annealer.was_misled and not briefly:
+            found = _rounds(few, few.plans(found), _EXPLORING, budget / 2)
+        _refine_best(incumbent, few.plans(found))
+        if briefly or incumbent.best is not None:
+            return
+    _refine_best(incumbent, _anneal_thoroughly(few, start, budget))
+
+
+def _refine_best(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
+    """The others lend their trees. They are refined too if that is quick, or if all else fails."""
+    problem = incumbent.problem
+    size, loops = problem.periods * len(problem.network.buses), count_loops(problem)
+    exchanging = loops > 0 and (problem.periods > 1 or len(problem.storage) > 0)
+    exchanging &= size <= tuning.MANY_BUS_PERIODS or loops <= tuning.FEW_LOOPS
+    refine(incumbent, plans[0], [plan.closed[:, 0] for plan in plans] if exchanging else ())
+    # The annealer's own dispatch, or its few periods, may have misranked them.
+    rough = has_dispatch(problem) or problem.periods > tuning.MANY_PERIODS
+    cheap = (
+        (loops > 0 or problem.siting is not None)
+        and not len(problem.storage)
+        and size <= tuning.MANY_BUS_PERIODS / 10
+    )
     for plan in plans[1:]:
         if incumbent.clock.expired:
             return
-        if worthwhile or incumbent.best is None:
+        if (rough and cheap) or incumbent.best is None:
             refine(incumbent, plan)
         else:
             incumbent.enter(plan)
 
 
-def schedule(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
-    """Refine the first plan. Under `per_period`, the others lend their trees."""
-    if incumbent.problem.topology == "per_period":
-        trees = [plan.closed[:, 0] for plan in [*plans, starting_plan(incumbent.problem)]]
-        refine(incumbent, plans[0], [*trees, *_window_trees(incumbent, plans[0])])
-        return
-    refine(incumbent, plans[0])
-    for plan in plans[1:]:
-        if not incumbent.clock.expired:
-            incumbent.enter(plan)
-
-
-def _anneal_once(incumbent: Incumbent, start: Plan) -> list[Plan]:
-    """Only to seed the schedule, which prices every period itself."""
-    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS, matched=False)
-    annealer = reduced.annealer(start, seed=0)
-    annealer.cool(tuning.MOVES_A_DECISION, tuning.HOT, _budget(incumbent) / 2, incumbent.clock)
-    return reduced.plans(annealer.found())
-
-
-def _anneal_thoroughly(incumbent: Incumbent, start: Plan) -> list[Plan]:
-    problem, budget = incumbent.problem, _budget(incumbent)
-    reduced = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
+def _anneal_thoroughly(reduced: ReducedHorizon, start: Plan, budget: float) -> list[Plan]:
+    """On few periods, then on many, and then with those in which a limit is still broken."""
+    incumbent, problem = reduced.incumbent, reduced.incumbent.problem
     if reduced.is_whole:
         return reduced.plans(_rounds(reduced, [start], _EXPLORING, budget))
     plans = reduced.plans(_rounds(reduced, [start], _EXPLORING, budget / 2))
