@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds.milp.relaxation import OptionTable
+from opt_models.bounds.milp.relaxation import ChoiceTable
 from opt_models.bounds.milp.tuning import MOST_SAMPLES, SPLITS_A_SAMPLE, WHOLE
 
 
@@ -17,12 +17,12 @@ class Half:
     side: int
     displaced: float
 
-    def of(self, options: OptionTable, allowed: Flags) -> Flags:
+    def of(self, options: ChoiceTable, allowed: Flags) -> Flags:
         elsewhere = options.owner != options.owner[self.split]
         return allowed & (elsewhere | ((np.arange(len(allowed)) > self.split) == self.side))
 
 
-def find_splits(options: OptionTable, weights: Floats) -> tuple[Ints, Floats]:
+def find_splits(options: ChoiceTable, weights: Floats) -> tuple[Ints, Floats]:
     """A split midway between each two options in use, and the weight that each side displaces."""
     used, owner = np.flatnonzero(weights > WHOLE / 10), options.owner
     pairs = np.flatnonzero(owner[used[1:]] == owner[used[:-1]])
@@ -38,7 +38,7 @@ def merit(gains: Floats) -> Floats:
 
 
 class PseudoCosts:
-    def __init__(self, options: OptionTable, most_gain: float) -> None:
+    def __init__(self, options: ChoiceTable, most_gain: float) -> None:
         """A side that is infeasible counts as gaining `most_gain`."""
         self._gains, self._seen = np.zeros((2, 2, len(options.columns)))
         self._most_gain = most_gain

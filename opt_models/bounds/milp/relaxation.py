@@ -21,7 +21,7 @@ from opt_models.intervals import Span
 from opt_models.problem.plan import Plan
 
 
-class OptionTable:
+class ChoiceTable:
     """The options of every choice that has several, end to end.
 
     A choice is `firm` if it tells plans apart. The others only permit some set-points, so that
@@ -85,7 +85,7 @@ class Relaxation:
         self.columns = Columns(self.model)
         self.cutter = Cutter(self.model, self.columns, self.scale)
         self.programme = self.cutter.programme
-        self.options = OptionTable(self.model.choices, self.columns)
+        self.options = ChoiceTable(self.model.choices, self.columns)
 
     @property
     def cutoff(self) -> float:

@@ -53,7 +53,7 @@ class Attempt(NamedTuple):
 
 
 @struct
-class Workspace(NamedTuple):
+class ThreadMemory(NamedTuple):
     """One thread's memory. After `bound_trees` it describes the last tree."""
 
     tree: Tree
@@ -74,9 +74,9 @@ def make_instance(problem: Problem) -> Instance:
     return Instance(graph, make_loading(problem), make_catalog(problem))
 
 
-def make_workspace(instance: Instance) -> Workspace:
+def make_memory(instance: Instance) -> ThreadMemory:
     loading, domain = instance.loading, whole_domain(instance.catalog)
-    return Workspace(
+    return ThreadMemory(
         make_tree(instance.graph),
         domain,
         make_prices(loading, domain),
@@ -98,7 +98,7 @@ def bound_trees(
     domain: BankDomain,
     values: Floats,
     attempt: Attempt,
-    work: Workspace,
+    work: ThreadMemory,
     stop: Flags,
     bounds: Floats,
 ) -> None:
@@ -122,7 +122,7 @@ def bound_trees(
 
 @step
 def _ascend(
-    loading: Loading, catalog: Catalog, attempt: Attempt, work: Workspace, stop: Flags
+    loading: Loading, catalog: Catalog, attempt: Attempt, work: ThreadMemory, stop: Flags
 ) -> float:
     tree, domain, prices, scratch = work.tree, work.domain, work.prices, work.scratch
     cutoff, aim = attempt.cutoff, attempt.cost * (1 + AIM_ABOVE)

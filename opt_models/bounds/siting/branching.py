@@ -13,7 +13,7 @@ import numpy as np
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.bounds.best_first import BestFirst
 from opt_models.bounds.siting import tuning
-from opt_models.bounds.siting.ascent import Attempt, Workspace
+from opt_models.bounds.siting.ascent import Attempt, ThreadMemory
 from opt_models.bounds.siting.catalog import plans_with
 from opt_models.bounds.siting.domain import BankDomain
 from opt_models.bounds.siting.sifting import Trees
@@ -87,7 +87,7 @@ class BankSearch(BestFirst[Subproblem]):
         """Bound and narrow each. One that stays below the cutoff has its choice offered."""
         workers, attempt = self._workers, Attempt(rounds, cutoff, self.incumbent.cost)
 
-        def task(work: Workspace, node: tuple[float, Subproblem]) -> _Relaxed:
+        def task(work: ThreadMemory, node: tuple[float, Subproblem]) -> _Relaxed:
             known, (opened, domain, values) = node
             bound = max(known, float(workers.bound(work, opened[None], domain, values, attempt)[0]))
             if work.relaxed[0]:
@@ -104,7 +104,7 @@ class BankSearch(BestFirst[Subproblem]):
                 self._offer(*relaxed.choice)
         return results
 
-    def _halves(self, work: Workspace) -> tuple[BankDomain, ...]:
+    def _halves(self, work: ThreadMemory) -> tuple[BankDomain, ...]:
         """Split the range whose spread weighs most in the losses, at the mean of its choices."""
         _, loading, catalog = self._workers.instance
         low, high = work.domain.low, work.domain.high

@@ -7,7 +7,7 @@ import numpy as np
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds.best_first import cutoff_of
 from opt_models.bounds.siting import tuning
-from opt_models.bounds.siting.ascent import Attempt, Workspace
+from opt_models.bounds.siting.ascent import Attempt, ThreadMemory
 from opt_models.bounds.siting.screen import SCREENED, merge_periods, screen_trees
 from opt_models.bounds.siting.workers import Workers
 from opt_models.topology.trees import all_trees
@@ -36,7 +36,7 @@ def screen(workers: Workers) -> Trees:
     (graph, loading, catalog), incumbent = workers.instance, workers.incumbent
     opened, merged, nodes = all_trees(incumbent.problem), merge_periods(loading), len(catalog.first)
 
-    def task(work: Workspace, some: Ints) -> Floats:
+    def task(work: ThreadMemory, some: Ints) -> Floats:
         bounds = np.full(len(some), -np.inf)
         if not incumbent.clock.expired:
             screen_trees(graph, merged, some, work.tree, np.zeros(nodes + 1, SCREENED), bounds)
@@ -55,7 +55,7 @@ def sift(workers: Workers, trees: Trees, values: Floats) -> Trees:
     trees = trees.below(attempt.cutoff)
     bounds = trees.bounds.copy()
 
-    def task(work: Workspace, rows: slice) -> None:
+    def task(work: ThreadMemory, rows: slice) -> None:
         found = workers.bound(work, trees.opened[rows], workers.whole, values, attempt)
         bounds[rows] = np.maximum(bounds[rows], found)
 

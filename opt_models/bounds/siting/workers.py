@@ -13,10 +13,10 @@ import numpy as np
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds.siting.ascent import (
     Attempt,
-    Workspace,
+    ThreadMemory,
     bound_trees,
     make_instance,
-    make_workspace,
+    make_memory,
 )
 from opt_models.bounds.siting.domain import BankDomain, whole_domain
 from opt_models.evaluation.incumbent import Incumbent
@@ -37,15 +37,17 @@ class Workers:
         self.whole = whole_domain(self.instance.catalog)
         self._stop = np.zeros(1, bool)
         self._pool = ThreadPoolExecutor(thread_count())
-        self._idle: SimpleQueue[Workspace] = SimpleQueue()
+        self._idle: SimpleQueue[ThreadMemory] = SimpleQueue()
         for _ in range(thread_count()):
-            self._idle.put(make_workspace(self.instance))
+            self._idle.put(make_memory(self.instance))
 
     def close(self) -> None:
         self._stop[0] = True
         self._pool.shutdown(cancel_futures=True)
 
-    def map(self, task: Callable[[Workspace, Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(
+        self, task: Callable[[ThreadMemory, Item], Result], items: Iterable[Item]
+    ) -> list[Result]:
         def run(item: Item) -> Result:
             work = self._idle.get()
             try:
@@ -59,7 +61,7 @@ class Workers:
         return [future.result() for future in futures]
 
     def bound(
-        self, work: Workspace, opened: Ints, domain: BankDomain, values: Floats, attempt: Attempt
+        self, work: ThreadMemory, opened: Ints, domain: BankDomain, values: Floats, attempt: Attempt
     ) -> Floats:
         """A bound for the domain on each tree, at most the cutoff; -inf for any not reached."""
         bounds = np.full(len(opened), -np.inf)

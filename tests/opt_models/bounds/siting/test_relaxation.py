@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opt_models.bounds.siting.ascent import Attempt, bound_trees, make_instance, make_workspace
+from opt_models.bounds.siting.ascent import Attempt, bound_trees, make_instance, make_memory
 from opt_models.bounds.siting.catalog import plans_with, units_of
 from opt_models.bounds.siting.domain import whole_domain
 from opt_models.bounds.siting.intervals import BOX
@@ -28,7 +28,7 @@ class Case:
 
     def __init__(self, problem, plan):
         graph, loading, self.catalog = self.instance = make_instance(problem)
-        self.work, self.whole = make_workspace(self.instance), whole_domain(self.catalog)
+        self.work, self.whole = make_memory(self.instance), whole_domain(self.catalog)
         self.opened = np.flatnonzero(backbone(problem) & ~plan.closed[:, 0])[None]
         self.prices = make_prices(loading, self.whole)
         self.screened, sums = np.zeros(1), np.zeros(len(self.work.sensitivity), SCREENED)
