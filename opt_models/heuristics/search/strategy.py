@@ -45,8 +45,8 @@ def search(incumbent: Incumbent, briefly: bool = False, share: float = 1.0) -> N
         return
     single = Incumbent(problem.under_one_tree(), incumbent.gap, incumbent.clock, incumbent.keep)
     single.enter(start)
-    _search_one_tree(single, start, budget)  # so a tree for each period is never the dearer plan
-    schedule_trees(incumbent, [entry.plan for entry in single.entries])
+    others = _search_one_tree(single, start, budget)  # so the schedule is never the dearer plan
+    schedule_trees(incumbent, [single.entries[0].plan, *others])
 
 
 def exchange_branches(incumbent: Incumbent) -> None:
@@ -89,8 +89,11 @@ def _window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
 
 def _search_one_tree(
     incumbent: Incumbent, start: Plan, budget: float, briefly: bool = False
-) -> None:
-    """Where the schedule chooses all but the tree, and that from few, one cooling may be enough."""
+) -> list[Plan]:
+    """Where the schedule chooses all but the tree, and that from few, one cooling may be enough.
+
+    Gives the plans that annealing found.
+    """
     problem, loops = incumbent.problem, count_loops(incumbent.problem)
     few = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
     is_small = loops == 0 or (loops <= tuning.FEW_LOOPS and problem.periods > 1)
@@ -100,10 +103,11 @@ def _search_one_tree(
         found = annealer.found()
         if loops and annealer.was_misled and not briefly:
             found = _rounds(few, few.plans(found), _EXPLORING, budget / 2)
-        _refine_best(incumbent, few.plans(found))
+        _refine_best(incumbent, plans := few.plans(found))
         if briefly or incumbent.best is not None:
-            return
-    _refine_best(incumbent, _anneal_thoroughly(few, start, budget))
+            return plans
+    _refine_best(incumbent, plans := _anneal_thoroughly(few, start, budget))
+    return plans
 
 
 def _refine_best(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
@@ -125,7 +129,7 @@ def _refine_best(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
             return
         if (rough and cheap) or incumbent.best is None:
             refine(incumbent, plan)
-        else:
+        elif problem.siting or not exchanging:
             incumbent.enter(plan)
 
 
