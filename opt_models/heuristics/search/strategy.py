@@ -26,7 +26,7 @@ from opt_models.problem.reduction import reduce_periods
 from opt_models.runtime.threads import thread_count
 from opt_models.topology.trees import count_loops, nearest_tree
 
-_EXPLORING = tuning.HOT, tuning.RESTART, tuning.WARM, tuning.RESTART
+_EXPLORING = tuning.HOT, tuning.RESTART, tuning.WARM, tuning.HOT, tuning.RESTART, tuning.HOT
 
 
 def search(incumbent: Incumbent, briefly: bool = False, share: float = 1.0) -> None:
@@ -168,7 +168,7 @@ def _rounds(
             left = budget - max(chain.work for chain in chains)
             if left < budget / 20 or clock.expired or stalled >= _patience(chains, clock.limit_s):
                 break
-            for chain in chains if hottest <= tuning.WARM else ():
+            for chain in chains if hottest <= tuning.HOT else ():
                 chain.restart(chain.found(1)[0].plan)
             slowness = min(1 + done, tuning.SLOWEST if hottest < tuning.RESTART else 3)
             effort, work = tuning.MOVES_A_DECISION * slowness, min(left, budget / 2)
