@@ -8,7 +8,7 @@ a change here should not recompile them.
 from typing import NamedTuple
 
 # Annealing: the budget
-WORK_A_SECOND = 1e7  # for each chain and second of the limit: about a third of it, on one core
+WORK_A_SECOND = 7e6  # for each chain and second of the limit: about a third of it, on one core
 LONGEST_S = 3600  # a longer limit adds no more work
 USUAL_LIMIT_S = 60  # beyond it, the search also waits longer for a gain
 CHAINS = 2  # fixed, so that the plan does not depend on the machine
