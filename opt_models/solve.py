@@ -20,7 +20,7 @@ from opt_models.heuristics.runners_up import offer_runners_up
 from opt_models.heuristics.search.strategy import exchange_branches, search, starting_plan
 from opt_models.problem import Problem
 from opt_models.runtime.clock import Clock, Progress
-from opt_models.warming import ANNEALING, ENUMERATION, warming
+from opt_models.warming import ANNEALING, warming
 
 _SEARCH_KEEPS = 6  # plans, at least, to seed the bound and to refine
 
@@ -48,9 +48,8 @@ def solve(
     limit_s, wanted, own = options.time_limit_s, options.alternatives + 1, options.method == "auto"
     proving = options.prove and own and not problem.circuit  # no bound covers three phases
     find, kernels = _choose_search(problem, options)
-    if options.prove and enumeration.applies(problem, limit_s):
-        kernels.append(ENUMERATION)
-    with warming(problem, *kernels):
+    enumerating = options.prove and enumeration.applies(problem, limit_s)
+    with warming(problem, *kernels, enumerating=enumerating):
         provers = bounds.prepare(problem, limit_s) if proving else []
 
     clock, keep = Clock(limit_s, listener, stop), max(wanted, _SEARCH_KEEPS)

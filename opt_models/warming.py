@@ -1,6 +1,6 @@
 """Compiles the kernels that a solve will need, or loads them, so that its clock pays for neither.
 
-Each large kernel that is not cached is compiled by a process of its own, on a ring of three buses.
+The largest, if not cached, are compiled by processes of their own, on a ring of three buses.
 This module imports no solver, so that a command can set that going before its own imports.
 """
 
@@ -23,15 +23,18 @@ if TYPE_CHECKING:
 BALANCED_FLOW = "opt_models.powerflow.batch:solve_points"
 THREE_PHASE_FLOW = "opt_models.powerflow.three_phase.kernel:solve_points"
 ANNEALING = "opt_models.heuristics.search.metropolis:run_plateau"
-ENUMERATION = "opt_models.bounds.enumeration.screen:screen"
 
 
 @contextmanager
-def warming(problem: "Problem", *kernels: str) -> Iterator[None]:
+def warming(problem: "Problem", *kernels: str, enumerating: bool = False) -> Iterator[None]:
     """The problem's power flow and the schedule are ready in the block, and `kernels` after it."""
     for kernel in kernels if problem.circuit else (BALANCED_FLOW, *kernels):
         _compile_aside(kernel)
     _warm_schedule()
+    if enumerating:  # here, since this process would only wait
+        from opt_models.bounds import enumeration
+
+        enumeration.warm_up()
     if problem.circuit:
         _factorise(problem)
     else:
@@ -46,7 +49,7 @@ def warm_all() -> None:
     from opt_models.bounds import lagrangian, siting
     from opt_models.problem.ring import ring
 
-    with warming(ring(), ANNEALING, ENUMERATION, THREE_PHASE_FLOW):
+    with warming(ring(), ANNEALING, THREE_PHASE_FLOW, enumerating=True):
         siting.warm_up()
         lagrangian.warm_up()
 
@@ -120,15 +123,8 @@ def _anneal_ring() -> None:
     Annealer(ring(), baseline(ring()), np.zeros(3), 0.0, seed=0, keep=1)
 
 
-def _screen_ring() -> None:
-    from opt_models.bounds import enumeration
-
-    enumeration.warm_up()
-
-
 _FIRST_CALLS: dict[str, Callable[[], None]] = {
     BALANCED_FLOW: _solve_ring,
     THREE_PHASE_FLOW: lambda: _solve_ring(three_phases=True),
     ANNEALING: _anneal_ring,
-    ENUMERATION: _screen_ring,
 }

@@ -6,6 +6,7 @@ bound, or to the cost of a schedule that has passed the AC check.
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 
@@ -50,6 +51,7 @@ def is_quick(problem: Problem, time_limit_s: float) -> bool:
     return applies(problem, 1) and count_loops(problem) > 0
 
 
+@cache
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     problem = ring()
