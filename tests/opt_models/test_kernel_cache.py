@@ -4,12 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
+from packaging.requirements import Requirement
 
 import opt_models
 from opt_models.runtime.structs import struct
@@ -64,6 +69,29 @@ def test_the_cache_serves_any_install_and_follows_a_change_in_a_called_kernel(in
 def test_it_still_runs_where_no_cache_can_be_written(install, tmp_path):
     (tmp_path / "file").touch()
     assert call(install, tmp_path / "file" / "cache") == (2, 0)
+
+
+def test_no_kernel_reads_a_module_whose_edits_the_cache_would_miss():
+    """`from package import module` is not followed, so `tuning.X` would be compiled in for good."""
+    root, functions = Path(opt_models.__file__).parent, []
+    for path in root.rglob("*.py"):
+        if "runtime.jit import" in path.read_text(encoding="utf-8"):
+            module = import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
+            functions += [f.py_func for f in vars(module).values() if isinstance(f, Dispatcher)]
+    read = [f.__globals__.get(name) for f in functions for name in f.__code__.co_names]
+    modules = {value.__name__ for value in read if isinstance(value, ModuleType)}
+    assert "numpy" in modules and not [name for name in modules if name.startswith("opt_models")]
+
+
+def test_only_the_tested_minor_release_of_numba_may_be_installed(request):
+    project = tomllib.loads((request.config.rootpath / "pyproject.toml").read_text("utf-8"))
+    (allowed,) = (
+        requirement.specifier
+        for requirement in map(Requirement, project["project"]["dependencies"])
+        if requirement.name == "numba"
+    )
+    major, minor = numba.version_info.short
+    assert [f"{major}.{minor + k}" in allowed for k in (-1, 0, 1)] == [False, True, False]
 
 
 @struct
