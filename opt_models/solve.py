@@ -37,6 +37,11 @@ class Options:
     alternatives: int = 5
     relaxed_candidates: bool = False
 
+    @property
+    def runners_up(self) -> int:
+        """How many of the leading plans are varied, to find the alternatives."""
+        return self.alternatives + 1 if self.alternatives and self.method == "auto" else 0
+
 
 def solve(
     problem: Problem,
@@ -57,8 +62,7 @@ def solve(
     if proving:
         bounds.bound_quickly(incumbent)
     find(incumbent)
-    if own and options.alternatives:
-        offer_runners_up(incumbent, wanted)
+    offer_runners_up(incumbent, options.runners_up)
     for prove in provers:
         incumbent.stage = "bound"
         if not incumbent.done:
@@ -71,7 +75,8 @@ def solve(
 
 def _choose_search(problem: Problem, options: Options) -> tuple[Search, list[str]]:
     """Also gives the kernels that it needs beyond the power flow and the schedule."""
-    find: Search = partial(search, share=tuning.SHARE_IF_PROVING if options.prove else 1)
+    share = tuning.SHARE_IF_PROVING if options.prove else 1
+    find: Search = partial(search, share=share, runners_up=options.runners_up)
     if by_paper := options.method != "auto":
         from opt_models.formulations import papers
 

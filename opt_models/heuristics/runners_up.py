@@ -21,7 +21,7 @@ from opt_models.topology.trees import neighbouring_trees
 def offer_runners_up(incumbent: Incumbent, wanted: int) -> None:
     """Vary the best `wanted` plans, within a fixed amount of work."""
     problem = incumbent.problem
-    if problem.has_followers:  # a variant would hold them still
+    if not wanted or problem.has_followers:  # a variant would hold followers still
         return
     size = len(problem.network.buses) * problem.periods
     checks = min(tuning.MOST_CHECKS, int(tuning.CHECK_WORK / size))

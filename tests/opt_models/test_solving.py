@@ -35,7 +35,18 @@ def test_a_search_that_ends_in_time_gives_the_same_plan_every_time(ties):
 @pytest.mark.parametrize("more", [{}, {"tight": ["vmin"]}, {"objective": "energy"}, {"ties": 7}])
 def test_a_tree_for_each_period_is_never_dearer_than_one_tree(seed, more):
     kind = {"buses": 12, "ties": 5, "periods": 6, "banks": 1, "load_model": "zip"} | more
-    problem = random_problem(seed, **kind, operations=Operations(switch_cost=0.5))
+    assert_one_tree_is_no_cheaper(random_problem(seed, **kind, operations=Operations(0.5)))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 5, 12, 14])
+@pytest.mark.parametrize("more", [{"siting": "catalog"}, {"siting": "modular"}, {"ties": 7}])
+def test_nor_where_varying_the_runners_up_mends_a_poor_search(monkeypatch, seed, more):
+    monkeypatch.setattr("opt_models.heuristics.search.strategy._budget", lambda incumbent: 1e3)
+    kind = {"buses": 12, "ties": 5, "periods": 6, "banks": 1, "load_model": "zip"} | more
+    assert_one_tree_is_no_cheaper(random_problem(seed, **kind, operations=Operations(0.5)))
+
+
+def assert_one_tree_is_no_cheaper(problem):
     single, per_period = (
         solve(replace(problem, topology=topology), Options(prove=False)).evaluation
         for topology in ("single", "per_period")

@@ -17,6 +17,7 @@ from opt_models.devices.base import held
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.heuristics import tuning
 from opt_models.heuristics.dispatch import has_dispatch, optimise_dispatch
+from opt_models.heuristics.runners_up import offer_runners_up
 from opt_models.heuristics.schedule.refine import refine
 from opt_models.heuristics.search.annealer import Annealer, Candidate
 from opt_models.heuristics.search.reduced import ReducedHorizon, switching_bias, timeless
@@ -29,10 +30,13 @@ from opt_models.topology.trees import count_loops, nearest_tree
 _EXPLORING = tuning.HOT, tuning.RESTART, tuning.WARM, tuning.HOT, tuning.RESTART, tuning.HOT
 
 
-def search(incumbent: Incumbent, briefly: bool = False, share: float = 1.0) -> None:
+def search(
+    incumbent: Incumbent, briefly: bool = False, share: float = 1.0, runners_up: int = 0
+) -> None:
     """Offer the best plans that refinement finds after annealing, on a `share` of its usual work.
 
-    `briefly` keeps to one cooling.
+    `briefly` keeps to one cooling. A schedule starts from the plan that one tree would end with,
+    once so many `runners_up` had been varied, so that it is not the dearer of the two.
     """
     problem, budget = incumbent.problem, share * _budget(incumbent)
     start = incumbent.enter(starting_plan(problem)).plan
@@ -45,7 +49,9 @@ def search(incumbent: Incumbent, briefly: bool = False, share: float = 1.0) -> N
         return
     single = Incumbent(problem.under_one_tree(), incumbent.gap, incumbent.clock, incumbent.keep)
     single.enter(start)
-    others = _search_one_tree(single, start, budget)  # so the schedule is never the dearer plan
+    others = _search_one_tree(single, start, budget)
+    if not _is_small(problem):  # where it would add half to the time of a backfill
+        offer_runners_up(single, runners_up)
     schedule_trees(incumbent, [single.entries[0].plan, *others])
 
 
@@ -90,14 +96,10 @@ def _window_trees(incumbent: Incumbent, plan: Plan) -> list[Flags]:
 def _search_one_tree(
     incumbent: Incumbent, start: Plan, budget: float, briefly: bool = False
 ) -> list[Plan]:
-    """Where the schedule chooses all but the tree, and that from few, one cooling may be enough.
-
-    Gives the plans that annealing found.
-    """
+    """Gives the plans that annealing found. On a small problem, one cooling may be enough."""
     problem, loops = incumbent.problem, count_loops(incumbent.problem)
     few = ReducedHorizon(incumbent, start, tuning.FEW_PERIODS)
-    is_small = loops == 0 or (loops <= tuning.FEW_LOOPS and problem.periods > 1)
-    if briefly or (is_small and problem.siting is None):
+    if briefly or _is_small(problem):
         annealer = few.annealer(start, seed=0)
         annealer.cool(tuning.MOVES_A_DECISION, tuning.HOT, budget / 2, incumbent.clock)
         found = annealer.found()
@@ -108,6 +110,13 @@ def _search_one_tree(
             return plans
     _refine_best(incumbent, plans := _anneal_thoroughly(few, start, budget))
     return plans
+
+
+def _is_small(problem: Problem) -> bool:
+    """Whether the schedule chooses all but the tree, and that from few."""
+    loops = count_loops(problem)
+    few = loops == 0 or (loops <= tuning.FEW_LOOPS and problem.periods > 1)
+    return few and problem.siting is None
 
 
 def _refine_best(incumbent: Incumbent, plans: Sequence[Plan]) -> None:
