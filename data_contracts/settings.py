@@ -229,7 +229,7 @@ class Switching(Section):
     max_tap_operations: Count | None = None
 
 
-class Siting(Section):
+class SitingSettings(Section):
     max_banks: Count | None = None
     candidates: (
         Annotated[tuple[str, ...] | Literal["relaxation"], PlainValidator(_candidates)] | None
@@ -306,7 +306,7 @@ class Settings(Section):
     costs: Costs = Costs()
     penalties: Penalties = Penalties()
     switching: Switching = Switching()
-    siting: Siting | None = None
+    siting: SitingSettings | None = None
     solver: Solver = Solver()
     daily: Daily = Daily()
     annual: Annual = Annual()

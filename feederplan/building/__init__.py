@@ -20,7 +20,7 @@ from feederplan.building.devices import (
     or_unlimited,
 )
 from feederplan.building.elements import Elements
-from opt_models.problem import Operations, Penalties, Problem
+from opt_models.problem import Operations, PenaltyRates, Problem
 from opt_models.problem.network import Buses, Network, Sources
 
 __all__ = ["Elements", "build_problem"]
@@ -61,7 +61,7 @@ def _from_tables(study: Study) -> tuple[Problem, Elements]:
         storage=build_storage(feeder.storage, study.curves, bus),
         objective=settings.objective,
         peak_per_kw=settings.costs.peak_per_kw,
-        penalties=Penalties(
+        penalties=PenaltyRates(
             or_unlimited(settings.penalties.voltage), or_unlimited(settings.penalties.current)
         ),
     )

@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.curves.model import Curves
 from data_contracts.demand import resolve_demand
 from data_contracts.feeder import Feeder
-from data_contracts.settings import Siting as SitingSettings
+from data_contracts.settings import SitingSettings
 from data_contracts.study import Study
 from feederplan.building.columns import flags, floats, ints, positions
 from opt_models.arrays import Floats

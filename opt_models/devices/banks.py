@@ -21,7 +21,7 @@ from opt_models.devices.base import (
 from opt_models.features import Feature
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -79,7 +79,7 @@ class Banks(Device):
         most = problem.operations.max_bank
         yield from operation_limit("max_bank_operations", self.moves(plan), most)
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """Q = steps on × step, times v for an impedance: Home-Ortiz's M1 and M2.
 
         A bank that cannot switch is part of the network's demand.
@@ -99,5 +99,5 @@ class Banks(Device):
                 model.record("steps_on", bank, t, weighted(on, steps))
             count_operations(model, name, settings, operations.bank_cost, operations.max_bank)
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         return replace(plan, steps_on=model.values("steps_on", len(self)).round().astype(np.int64))

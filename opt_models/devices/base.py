@@ -14,7 +14,7 @@ from opt_models.arrays import Flags, Floats, Ints
 from opt_models.features import Feature, present
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -76,11 +76,11 @@ class Device(ABC):
         """What it adds to each part of `evaluation.Cost`."""
 
     @abstractmethod
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """The same decisions, limits and costs, as variables and constraints."""
 
     @abstractmethod
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         """The plan with its decisions as the solved model has them."""
 
     def outputs(self) -> Outputs | None:
@@ -127,7 +127,7 @@ def weighted(weights: Weights, values: Floats | Sequence[float]) -> Linear:
     return sum(float(values[k]) * weight for k, weight in weights.items() if values[k])
 
 
-def positive_part(model: "Model", at: tuple[Any, ...], rise: Linear) -> Linear:
+def positive_part(model: "ModelBuilder", at: tuple[Any, ...], rise: Linear) -> Linear:
     """At least 0 and `rise`, which is at most 1."""
     if isinstance(rise, int | float):
         return max(rise, 0)
@@ -137,7 +137,7 @@ def positive_part(model: "Model", at: tuple[Any, ...], rise: Linear) -> Linear:
 
 
 def count_operations(
-    model: "Model", name: str | int, settings: list[Weights], cost: float, most: float
+    model: "ModelBuilder", name: str | int, settings: list[Weights], cost: float, most: float
 ) -> None:
     """operations = Σ over periods and options of the rise in their weight, at most `most`."""
     if cost or isfinite(most):

@@ -12,7 +12,7 @@ from opt_models.features import Feature, present
 from opt_models.tolerances import POWER_TOLERANCE_KVA
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -90,7 +90,7 @@ class Generators(Device):
         )
         return Outputs(self.bus, self.dispatchable, next(ends), next(ends), self.cost_per_kwh)
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """−P tan φ(leading) ≤ Q ≤ P tan φ(lagging) and P² + Q² ≤ S²: Home-Ortiz's (15)-(17)."""
         slack = POWER_TOLERANCE_KVA / model.base_kva
         for unit in range(len(self)):
@@ -105,7 +105,7 @@ class Generators(Device):
                     model.require("leading", at, None, -q - leading * p, slack)
                     model.require_kva(at, (p, q), self.max_kva[unit] + POWER_TOLERANCE_KVA)
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         """Pulled inside the limits, which the model widens."""
         chosen, max_kva = self.dispatchable[:, None], self.max_kva[:, None]
         p_kw = model.values("generator_p_kw", len(self)).clip(0, np.minimum(self.p_kw, max_kva))

@@ -13,7 +13,7 @@ from opt_models.devices.base import Device, Limit, Linear, Weights, count_operat
 from opt_models.features import Feature
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -77,7 +77,7 @@ class Siting(Device):
             kvar = sum(bank.type.kvar for bank in plan.new_banks)
             yield Limit("max_new_kvar", np.array([[kvar]]), self.max_kvar, 1e-9)
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """One offer or none at each site, within the caps: Home-Ortiz's (23)-(26)."""
         if not self.types:
             return
@@ -95,7 +95,7 @@ class Siting(Device):
         model.require("max_banks", None, None, sum(banks), self.max_banks)
         model.require("max_kvar", None, None, sum(ratings), self.max_kvar / base + 1e-9)
 
-    def _operate(self, model: "Model", bus: int, bought: Weights, rating: Floats) -> None:
+    def _operate(self, model: "ModelBuilder", bus: int, bought: Weights, rating: Floats) -> None:
         """Q = the kvar that is on, times v for an impedance. The first setting is no operation."""
         name, operations, settings = model.id("bus", bus), model.problem.operations, []
         for t in model.periods:
@@ -112,7 +112,9 @@ class Siting(Device):
             model.balances[bus, t].give(0, q)
         count_operations(model, name, settings, operations.bank_cost, operations.max_bank)
 
-    def _choose_level(self, model: "Model", at: tuple[str | int, int], bought: Weights) -> Weights:
+    def _choose_level(
+        self, model: "ModelBuilder", at: tuple[str | int, int], bought: Weights
+    ) -> Weights:
         """No more is on than was bought, and all of it if it has no switchgear."""
         on = model.choose("new_bank_setting", at, len(self.levels_kvar))
         settings = {k: self.offers[k - 1].settings_kvar if k else [0.0] for k in bought}
@@ -124,7 +126,7 @@ class Siting(Device):
             model.require("level_fixed", (*at, level), 0, on.get(level, 0) - held, None, lazy=True)
         return on
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         purchases, levels = model.picks("purchase"), model.picks("new_bank_setting")
         bought, rows = [], [plan.steps_on]
         for bus in self.candidates.tolist():
@@ -138,7 +140,7 @@ class Siting(Device):
         return replace(plan, steps_on=np.vstack(rows), new_banks=tuple(bought))
 
 
-def _enclose_output(model: "Model", bus: int, t: int, on: Weights, rating: Floats) -> Linear:
+def _enclose_output(model: "ModelBuilder", bus: int, t: int, on: Weights, rating: Floats) -> Linear:
     """McCormick's four rows for rating × v, however many the options. Exact at both extremes."""
     v, chosen = model.v[bus, t], weighted(on, rating)
     least, most = float(rating[min(on)]), float(rating[max(on)])

@@ -12,7 +12,7 @@ from opt_models.features import Feature, present
 from opt_models.tolerances import ENERGY_TOLERANCE_KWH, POWER_TOLERANCE_KVA
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -119,7 +119,7 @@ class Storage(Device):
         high = np.repeat(most[..., None], len(self.day), axis=2) + POWER_TOLERANCE_KVA
         return Outputs(self.bus, np.ones(len(self), bool), -high, high, np.zeros(len(self)))
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """energy = energy before + hours × (η charge − discharge / η), and P² + Q² ≤ S²."""
         base, slack = model.base_kva, ENERGY_TOLERANCE_KWH
         anew, ends_day = self.begins_anew, self.ends_day
@@ -144,7 +144,7 @@ class Storage(Device):
                 wear = float(self.cost_per_kwh[unit] * model.problem.hours[t] * base)
                 model.pay("storage", wear * discharge)
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         """Pulled inside the limits, which the model widens."""
         if not len(self):
             return plan
@@ -173,7 +173,7 @@ class Storage(Device):
         return kept.clip(-self.most_kw[:, None], self.most_kw[:, None])
 
 
-def _one_way(model: "Model", at: tuple[str | int, int], p: Linear) -> tuple[Linear, Linear]:
+def _one_way(model: "ModelBuilder", at: tuple[str | int, int], p: Linear) -> tuple[Linear, Linear]:
     """P = discharge − charge, and one of the two is 0. At a negative price, both would pay."""
     most = max(-p.lb, 0), max(p.ub, 0)
     charge = model.variable("charge", at, 0, most[0])

@@ -20,7 +20,7 @@ from opt_models.devices.base import (
 from opt_models.features import Feature, present
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -52,7 +52,7 @@ class Switches(Device):
         made = self.moves(problem, plan).sum(0, keepdims=True)
         yield from operation_limit("max_switch_operations", made, problem.operations.max_switch)
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """operations = Σ |closed − closed before|, at most `max_switch`.
 
         The network part of the model chooses the tree.
@@ -71,5 +71,5 @@ class Switches(Device):
         model.pay("operation", cost * sum(operations))
         model.require("max_operations", None, None, sum(operations), most)
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         return replace(plan, closed=model.values("closed", len(plan.closed)) > 0.5)

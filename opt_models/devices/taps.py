@@ -21,7 +21,7 @@ from opt_models.devices.base import (
 from opt_models.features import Feature
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
     from opt_models.problem import Problem
     from opt_models.problem.plan import Plan
 
@@ -74,7 +74,7 @@ class Taps(Device):
             most = problem.operations.max_tap
             yield from operation_limit("max_tap_operations", self.moves(plan), most)
 
-    def add_block(self, model: "Model") -> None:
+    def add_block(self, model: "ModelBuilder") -> None:
         """v behind the tap = v before it / (1 + position × step)²."""
         network, operations = model.network, model.problem.operations
         for tap, link in enumerate(network.tap_links):
@@ -89,5 +89,5 @@ class Taps(Device):
                 model.record("tap_pos", tap, t, weighted(on, positions))
             count_operations(model, name, settings, operations.tap_cost, operations.max_tap)
 
-    def read(self, model: "Model", plan: "Plan") -> "Plan":
+    def read(self, model: "ModelBuilder", plan: "Plan") -> "Plan":
         return replace(plan, tap=model.values("tap_pos", len(self)).round().astype(np.int64))

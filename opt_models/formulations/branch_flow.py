@@ -12,7 +12,7 @@ from opt_models.formulations.branches import Flows, add_branch, record_flow
 from opt_models.formulations.ceilings import Ceilings, current_limits, find_ceilings
 from opt_models.formulations.domain import ArcRanges
 from opt_models.formulations.flow_limits import large_exporters, limit_flows
-from opt_models.formulations.model import Detail, Model, is_number
+from opt_models.formulations.model import Detail, ModelBuilder, is_number
 from opt_models.formulations.per_unit import LOSS, P, Q
 from opt_models.formulations.radiality import (
     add_switches,
@@ -24,7 +24,7 @@ from opt_models.problem import Problem
 from opt_models.topology.chains import connected_parts
 
 
-def add_network(model: Model, near_pu: Floats) -> None:
+def add_network(model: ModelBuilder, near_pu: Floats) -> None:
     """Loads that are neither constant power nor impedance are expanded about `near_pu`."""
     ceilings = find_ceilings(model.network, model.domain)
     add_voltages(model)
@@ -41,7 +41,7 @@ def add_network(model: Model, near_pu: Floats) -> None:
         _add_angles(model, flows)
 
 
-def add_voltages(model: Model) -> None:
+def add_voltages(model: ModelBuilder) -> None:
     """v within its range, at each bus and behind each tap changer."""
     buses, v = len(model.problem.network.buses), model.domain.v
     for bus in range(model.network.buses):
@@ -53,7 +53,7 @@ def add_voltages(model: Model) -> None:
             model.v[bus, t] = model.variable(family, at, v.low[bus, t], v.high[bus, t])
 
 
-def add_loads(model: Model, power_of: Callable[[int, int, float], Linear]) -> None:
+def add_loads(model: ModelBuilder, power_of: Callable[[int, int, float], Linear]) -> None:
     """Each part of a load draws its power at 1 pu × V^exponent: 1, v, or else `power_of`."""
     network = model.network
     for exponent, demand in zip(network.exponents.tolist(), network.demand, strict=True):
@@ -63,7 +63,7 @@ def add_loads(model: Model, power_of: Callable[[int, int, float], Linear]) -> No
             model.balances[bus, t].draw(*(part * factor for part in demand[:, bus, t].tolist()))
 
 
-def _expansion(model: Model, near_pu: Floats) -> Callable[[int, int, float], Linear]:
+def _expansion(model: ModelBuilder, near_pu: Floats) -> Callable[[int, int, float], Linear]:
     """To first order in v. A tight model has V too, and goes to second order in that."""
     volts: dict[tuple[int, int], Linear] = {}
 
@@ -82,7 +82,7 @@ def _expansion(model: Model, near_pu: Floats) -> Callable[[int, int, float], Lin
     return power_of
 
 
-def may_need_no_supply(model: Model) -> Flags:
+def may_need_no_supply(model: ModelBuilder) -> Flags:
     """The buses at which, in some period, nothing need be drawn, or something may be given."""
     network, units = model.network, model.network.outputs
     demand = network.demand[:, P]
@@ -91,7 +91,7 @@ def may_need_no_supply(model: Model) -> Flags:
     return np.asarray(unloaded[: len(model.problem.network.buses)])
 
 
-def add_branches(model: Model, ceilings: Ceilings) -> Flows:
+def add_branches(model: ModelBuilder, ceilings: Ceilings) -> Flows:
     """Every branch that may close, and the charging of cables that may be open."""
     problem, network, v, flows = model.problem, model.network, model.domain.v, {}
     most = current_limits(network, v, np.full(problem.periods, np.inf))
@@ -120,7 +120,9 @@ def add_branches(model: Model, ceilings: Ceilings) -> Flows:
     return flows
 
 
-def _switched_ends(model: Model, branch: int, t: int, closed: Linear) -> tuple[Linear, Linear]:
+def _switched_ends(
+    model: ModelBuilder, branch: int, t: int, closed: Linear
+) -> tuple[Linear, Linear]:
     """The v that a switch's equations see at its ends.
 
     The voltage drop has a slack, which is 0 when it is closed: Home-Ortiz's (4) and (6). A cable
@@ -152,7 +154,7 @@ def on_loops(problem: Problem) -> Flags:
         kept = kept & ~tips
 
 
-def _add_angles(model: Model, flows: Flows) -> None:
+def _add_angles(model: ModelBuilder, flows: Flows) -> None:
     """V(from) × conj V(to) = ratio × (v(to) + z conj S), with each V a phasor, on closed loops."""
     problem, network, taps = model.problem, model.problem.network, model.problem.taps
     branches, looped = network.branches, np.flatnonzero(on_loops(problem))
@@ -185,7 +187,9 @@ def _add_angles(model: Model, flows: Flows) -> None:
             )
 
 
-def _add_phasor(model: Model, bus: int, t: int, degrees: float | None) -> tuple[Linear, Linear]:
+def _add_phasor(
+    model: ModelBuilder, bus: int, t: int, degrees: float | None
+) -> tuple[Linear, Linear]:
     v, at = model.v[bus, t], (model.id("bus", bus), t)
     most = math.sqrt(v.ub)
     if degrees is None:

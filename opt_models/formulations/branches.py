@@ -11,7 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from opt_models.devices.base import Linear
 from opt_models.formulations.domain import ArcRanges
-from opt_models.formulations.model import Cone, Detail, Model, Power
+from opt_models.formulations.model import Cone, Detail, ModelBuilder, Power
 from opt_models.formulations.per_unit import LOSS, P, Q
 
 _WORTH_OF_KVAR = 0.1  # of a kW, as a guess at the losses that carrying it causes upstream
@@ -28,7 +28,7 @@ Flows = dict[tuple[int, int], BranchFlow]  # by branch and period
 
 
 def add_branch(
-    model: Model,
+    model: ModelBuilder,
     arc: int,
     t: int,
     at: Any,
@@ -73,7 +73,7 @@ def add_branch(
     return BranchFlow(sent, received, (p, q), current)
 
 
-def record_flow(model: Model, branch: int, t: int, power: Power) -> None:
+def record_flow(model: ModelBuilder, branch: int, t: int, power: Power) -> None:
     """Power that enters a branch at its from_bus."""
     model.record("p_kw", branch, t, power[P])
     model.record("q_kvar", branch, t, power[Q])
@@ -84,7 +84,7 @@ def _end_current(power: Power, current: Linear, v: Linear, y: complex) -> Linear
     return current + abs(y) ** 2 * v + 2 * y.real * power[P] - 2 * y.imag * power[Q]
 
 
-def _worth(model: Model, z: complex, t: int) -> float:
+def _worth(model: ModelBuilder, z: complex, t: int) -> float:
     """About what one unit of ℓ costs, in energy, in the peak and in voltages."""
     problem = model.problem
     price = (abs(problem.loss_weight[t]) + problem.peak_per_kw) * model.base_kva
@@ -95,7 +95,7 @@ def _worth(model: Model, z: complex, t: int) -> float:
 
 
 def _price_overload(
-    model: Model,
+    model: ModelBuilder,
     arc: int,
     t: int,
     at: Any,

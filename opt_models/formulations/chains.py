@@ -14,12 +14,12 @@ from opt_models.formulations.branches import BranchFlow, add_branch, record_flow
 from opt_models.formulations.domain import OPEN, ArcRanges
 from opt_models.formulations.enclosure.equivalents import Equivalent, PathSweep
 from opt_models.formulations.enclosure.sweep import Enclosure
-from opt_models.formulations.model import HUGE, Balance, Model
+from opt_models.formulations.model import HUGE, Balance, ModelBuilder
 from opt_models.formulations.per_unit import LOSS, P, Q
 from opt_models.topology.chains import Chain
 
 
-def add_network(model: Model, enclosures: list[Enclosure]) -> None:
+def add_network(model: ModelBuilder, enclosures: list[Enclosure]) -> None:
     """There is an enclosure for each stage of the domain."""
     for stage, enclosure in enumerate(enclosures):
         states = _choose_tree(model, enclosure, stage)
@@ -37,12 +37,12 @@ def keep_states(branches: Flags, chain: Chain, states: Ints) -> None:
     branches[arcs // 2, 1 - arcs % 2] &= opening > states.min()
 
 
-def _column(model: Model, t: int) -> int:
+def _column(model: ModelBuilder, t: int) -> int:
     """Where a period is in the arrays of its enclosure."""
     return t // model.domain.stages
 
 
-def _choose_tree(model: Model, enclosure: Enclosure, stage: int) -> list[Weights]:
+def _choose_tree(model: ModelBuilder, enclosure: Enclosure, stage: int) -> list[Weights]:
     """Σ w = 1 over the states of each chain, and over the states that feed each supernode."""
     parts, states, feeding = enclosure.parts, [], defaultdict(list)
     closed: dict[int, Linear] = dict.fromkeys(parts.idle, 0)
@@ -62,7 +62,7 @@ def _choose_tree(model: Model, enclosure: Enclosure, stage: int) -> list[Weights
     return states
 
 
-def _add_junctions(model: Model, enclosure: Enclosure, t: int) -> None:
+def _add_junctions(model: ModelBuilder, enclosure: Enclosure, t: int) -> None:
     """Each junction has a v within its range, at which its loads and laterals draw."""
     for bus in enclosure.parts.junctions:
         v = model.v[bus, t] = model.switched("v", (bus, t), model.domain.v[bus, t], 1)
@@ -72,7 +72,7 @@ def _add_junctions(model: Model, enclosure: Enclosure, t: int) -> None:
 
 
 def _draw(
-    model: Model,
+    model: ModelBuilder,
     t: int,
     balance: Balance,
     equivalent: Equivalent,
@@ -89,14 +89,14 @@ def _draw(
     balance.slack = [balance.slack[side] + slack[side] for side in (P, Q)]
 
 
-def _record_charging(model: Model, arc: int, t: int, v: Linear) -> None:
+def _record_charging(model: ModelBuilder, arc: int, t: int, v: Linear) -> None:
     """A rule may read what flows into an open cable."""
     if arc % 2 == 0 and model.network.y_open[arc // 2]:
         draw = model.network.charging(arc).tolist()
         record_flow(model, arc // 2, t, (draw[P] * v, draw[Q] * v))
 
 
-def _add_chains(model: Model, enclosure: Enclosure, t: int, states: list[Weights]) -> None:
+def _add_chains(model: ModelBuilder, enclosure: Enclosure, t: int, states: list[Weights]) -> None:
     """v = Σ copies, over the states of any one chain at a junction, and over those that feed it."""
     parts, arrivals = enclosure.parts, defaultdict(list)
     for index, (chain, weights) in enumerate(zip(parts.chains, states, strict=True)):
@@ -121,7 +121,7 @@ def _add_chains(model: Model, enclosure: Enclosure, t: int, states: list[Weights
 
 
 def _add_stubs(
-    model: Model, t: int, path: Chain, stubs: Equivalent, cases: Weights
+    model: ModelBuilder, t: int, path: Chain, stubs: Equivalent, cases: Weights
 ) -> list[Linear]:
     """A chain that is open draws the equivalent of the stub that hangs on its first bus."""
     at = path.buses[0], t
@@ -134,7 +134,7 @@ def _add_stubs(
 
 
 def _add_through(
-    model: Model, t: int, path: Chain, swept: PathSweep, loads: Equivalent, weight: Linear
+    model: ModelBuilder, t: int, path: Chain, swept: PathSweep, loads: Equivalent, weight: Linear
 ) -> tuple[Linear, Linear]:
     """Every arc of a chain that is fed right through. Returns its copies of v at both ends."""
     case = -1, _column(model, t)
@@ -157,7 +157,7 @@ def _add_through(
     return v[0], v[-1]
 
 
-def _add_meshes(model: Model, enclosure: Enclosure, t: int) -> None:
+def _add_meshes(model: ModelBuilder, enclosure: Enclosure, t: int) -> None:
     """Branches on closed loops carry power either way, as do the lossless links of tap changers."""
     network = model.network
     for branch in enclosure.parts.meshed:
@@ -173,7 +173,12 @@ def _add_meshes(model: Model, enclosure: Enclosure, t: int) -> None:
 
 
 def _add_arc(
-    model: Model, arc: int, t: int, ranges: ArcRanges, v: tuple[Linear, Linear], weight: Linear
+    model: ModelBuilder,
+    arc: int,
+    t: int,
+    ranges: ArcRanges,
+    v: tuple[Linear, Linear],
+    weight: Linear,
 ) -> BranchFlow:
     """Besides, ℓv ≤ the chords of P² and Q², so that no power is burnt to lower a voltage."""
     flow = add_branch(model, arc, t, (arc, t), ranges, v, weight)

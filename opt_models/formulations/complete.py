@@ -9,7 +9,7 @@ import numpy as np
 from opt_models.formulations import branch_flow
 from opt_models.formulations.domain import Domain, EmptyDomainError, whole_domain
 from opt_models.formulations.enclosure.sweep import enclose
-from opt_models.formulations.model import Detail, Model
+from opt_models.formulations.model import Detail, ModelBuilder
 from opt_models.formulations.named import StudyIds, add_named
 from opt_models.formulations.per_unit import PerUnit, per_unit, power_base_kva
 from opt_models.formulations.statement import formulate
@@ -23,7 +23,7 @@ _SLICE = 24  # periods that are swept at once
 
 def complete_model(
     problem: Problem, names: StudyIds, tight: bool | None = None, *, to_solve: bool = True
-) -> Model:
+) -> ModelBuilder:
     """Unless told, it is `tight` only if its cones could be loose at the optimum.
 
     One that is not `to_solve` has the same variables, and is built with no look at the network.
@@ -38,7 +38,7 @@ def complete_model(
         preview = Preview(network, domain)
         near_pu = preview.likely_voltages()
         tight = preview.needs_tight_cones() if tight is None else tight
-    model = Model(network, domain, Detail.TIGHT if tight else Detail.CONIC, names.ids)
+    model = ModelBuilder(network, domain, Detail.TIGHT if tight else Detail.CONIC, names.ids)
     add_named(formulate(model, partial(branch_flow.add_network, near_pu=near_pu)), names)
     return model
 

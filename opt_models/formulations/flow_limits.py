@@ -9,14 +9,14 @@ import numpy as np
 from opt_models.devices.base import Linear, weighted
 from opt_models.formulations.branches import Flows
 from opt_models.formulations.ceilings import Ceilings
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.formulations.per_unit import P
 from opt_models.formulations.radiality import Feeds
 
 _LARGE = 0.25  # of all the power that can flow back, so that at most three paths are traced
 
 
-def large_exporters(model: Model, ceilings: Ceilings) -> list[int]:
+def large_exporters(model: ModelBuilder, ceilings: Ceilings) -> list[int]:
     """The buses beyond some switch that can give a large share of all that flows back."""
     part = model.problem.network.rigid_part
     given = np.maximum(-ceilings.draw.low[P, : len(part)], 0).max(1) * (part != 0)
@@ -24,7 +24,7 @@ def large_exporters(model: Model, ceilings: Ceilings) -> list[int]:
 
 
 def limit_flows(
-    model: Model, ceilings: Ceilings, flows: Flows, feeds: Feeds, paths: dict[int, Feeds]
+    model: ModelBuilder, ceilings: Ceilings, flows: Flows, feeds: Feeds, paths: dict[int, Feeds]
 ) -> None:
     """Σ least draw ≤ the flow away from the source ≤ Σ most draw + losses, over the buses beyond.
 
@@ -52,7 +52,7 @@ def limit_flows(
                 model.require("p_drawn_from", at, 0, power - low + back, None)
 
 
-def _add_losses(model: Model, flows: Flows) -> dict[int, Linear]:
+def _add_losses(model: ModelBuilder, flows: Flows) -> dict[int, Linear]:
     """By period, Σ rℓ over the branches with a positive resistance."""
     resistance, losses = model.network.z.real.clip(0), {}
     for t in model.periods:

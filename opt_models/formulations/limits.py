@@ -8,7 +8,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from opt_models.devices.base import Linear
 from opt_models.features import Feature
-from opt_models.formulations.model import HUGE, Cone, Detail, Model, Power
+from opt_models.formulations.model import HUGE, Cone, Detail, ModelBuilder, Power
 from opt_models.formulations.named import NAMED
 from opt_models.formulations.per_unit import P, Q
 from opt_models.intervals import Span
@@ -18,7 +18,7 @@ _LEAST_Q_PER_P = 1e-3  # at a power factor of 1, the AC check's tolerance still 
 _READ_SOURCES = {Feature.SOURCE_LIMITS, Feature.ENERGY_OBJECTIVE, Feature.PEAK_CHARGE}
 
 
-def add_sources(model: Model) -> None:
+def add_sources(model: ModelBuilder) -> None:
     """P² + Q² ≤ capacity², Home-Ortiz's (14), and Q ≥ 0 if a source may not absorb it."""
     problem, sources = model.problem, model.problem.network.sources
     for bus, max_kva in zip(sources.bus.tolist(), sources.max_kva * (1 + TOLERANCE), strict=True):
@@ -46,7 +46,7 @@ def add_sources(model: Model) -> None:
                 _limit_power_factor(model, at, (p, q))
 
 
-def _limit_power_factor(model: Model, at: tuple[str | int, int], power: Power) -> None:
+def _limit_power_factor(model: ModelBuilder, at: tuple[str | int, int], power: Power) -> None:
     """|Q| ≤ |P| tan φ. Where P can take either sign, that sign is a choice."""
     (p, q), pf = power, model.problem.source_min_pf
     size = p if p.lb >= 0 else -p
@@ -63,7 +63,7 @@ def _limit_power_factor(model: Model, at: tuple[str | int, int], power: Power) -
     model.require("leading", at, None, -q - slope * size, slack)
 
 
-def add_voltage_penalties(model: Model) -> None:
+def add_voltage_penalties(model: ModelBuilder) -> None:
     """(vmin − below)² ≤ v ≤ (vmax + above)², with a price on `below` and `above`.
 
     The first is convex. The second is not, and is relaxed to its chord over the range of v.
@@ -90,7 +90,7 @@ def add_voltage_penalties(model: Model) -> None:
                 model.pay("penalty", price * above)
 
 
-def add_rules(model: Model) -> None:
+def add_rules(model: ModelBuilder) -> None:
     """Each row, widened as the AC check widens it, and scaled to a largest number of 1."""
     rules, terms = model.problem.rules, model.problem.rules.terms
     bodies: dict[int, Linear] = defaultdict(int)

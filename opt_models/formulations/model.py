@@ -74,7 +74,7 @@ def is_number(value: Linear) -> bool:
     return isinstance(value, int | float)
 
 
-class Model:
+class ModelBuilder:
     """Powers are in units of `base_kva`, v is a squared voltage, and t a period.
 
     Every variable is bounded, which lets any multipliers prove a bound. A variable or a constraint

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from opt_models.problem.rules import Quantity
 
 if TYPE_CHECKING:
-    from opt_models.formulations.model import Model
+    from opt_models.formulations.model import ModelBuilder
 
 
 class Named(NamedTuple):
@@ -52,7 +52,7 @@ def declare_named(top: pyo.Model, names: StudyIds, periods: int) -> None:
         top.add_component(name, pyo.Var(*index, within=domain))
 
 
-def add_named(model: "Model", names: StudyIds) -> None:
+def add_named(model: "ModelBuilder", names: StudyIds) -> None:
     """Each equals the model's quantity, which is scaled for the solver."""
     declare_named(model.pyomo, names, len(model.periods))
     with model.block("named"):

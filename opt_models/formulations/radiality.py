@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from opt_models.devices.base import Linear
-from opt_models.formulations.model import Model, is_number
+from opt_models.formulations.model import ModelBuilder, is_number
 from opt_models.intervals import Span
 
 Feeds = dict[tuple[int, int], tuple[Linear, Linear]]  # by branch and stage: forwards, backwards
 
 
-def add_switches(model: Model) -> None:
+def add_switches(model: ModelBuilder) -> None:
     """`closed` is the papers' y. A switch that could only close a loop stays open."""
     problem, stages = model.problem, model.domain.stages
     branches, part = problem.network.branches, problem.network.rigid_part
@@ -27,7 +27,7 @@ def add_switches(model: Model) -> None:
             model.record("closed", branch, t, states[t % stages])
 
 
-def choose_parents(model: Model) -> Feeds:
+def choose_parents(model: ModelBuilder) -> Feeds:
     """One closed switch feeds each rigid part but the sources': Home-Ortiz's (18)-(21)."""
     feeds: Feeds = {}
     for stage in range(model.domain.stages):
@@ -46,7 +46,7 @@ def choose_parents(model: Model) -> Feeds:
     return feeds
 
 
-def trace_path(model: Model, feeds: Feeds, bus: int) -> Feeds:
+def trace_path(model: ModelBuilder, feeds: Feeds, bus: int) -> Feeds:
     """Those of the `feeds` that lead to a bus: a flow of 1 from the sources to its rigid part."""
     path: Feeds = {}
     name, goal = model.id("bus", bus), model.problem.network.rigid_part[bus]
@@ -68,7 +68,7 @@ def trace_path(model: Model, feeds: Feeds, bus: int) -> Feeds:
     return path
 
 
-def forbid_islands(model: Model, feeds: Feeds, unloaded: np.ndarray) -> None:
+def forbid_islands(model: ModelBuilder, feeds: Feeds, unloaded: np.ndarray) -> None:
     """Send a token from the sources to each part that may be `unloaded`, by bus, and so need none.
 
     Otherwise a ring of such parts, or one with a generator, could feed itself.
@@ -89,7 +89,7 @@ def forbid_islands(model: Model, feeds: Feeds, unloaded: np.ndarray) -> None:
                 model.require("connected", (_name(model, part), stage), kept, sum(terms), kept)
 
 
-def count_switches(model: Model) -> None:
+def count_switches(model: ModelBuilder) -> None:
     """Σ y = buses − sources: Montoya's (10). It makes a tree only if every bus needs supply."""
     if closed := [state for _, state, _ in _switches(model, 0)]:
         fed = int(model.problem.network.rigid_part.max())
@@ -97,7 +97,12 @@ def count_switches(model: Model) -> None:
 
 
 def hold_if_closed(
-    model: Model, family: str, branch: int, t: int, v: dict[tuple[int, int], Linear], drop: Linear
+    model: ModelBuilder,
+    family: str,
+    branch: int,
+    t: int,
+    v: dict[tuple[int, int], Linear],
+    drop: Linear,
 ) -> None:
     """v(from) − v(to) = drop on a closed branch, with the least big-M that their bounds allow."""
     tail, head = (v[bus, t] for bus in model.network.tail[2 * branch :][:2].tolist())
@@ -106,7 +111,7 @@ def hold_if_closed(
     model.confine(family, (branch, t), tail - head - drop, apart, opened)
 
 
-def _switches(model: Model, stage: int) -> list[tuple[int, Linear, tuple[int, int]]]:
+def _switches(model: ModelBuilder, stage: int) -> list[tuple[int, Linear, tuple[int, int]]]:
     """Each branch whose state is a variable, with that and the rigid parts at its ends."""
     network = model.problem.network
     ends = network.rigid_part[[network.branches.from_bus, network.branches.to_bus]].T.tolist()
@@ -114,5 +119,5 @@ def _switches(model: Model, stage: int) -> list[tuple[int, Linear, tuple[int, in
     return [(b, y, (ends[b][0], ends[b][1])) for b, y in enumerate(states) if not is_number(y)]
 
 
-def _name(model: Model, part: int) -> str | int:
+def _name(model: ModelBuilder, part: int) -> str | int:
     return model.id("bus", int((model.problem.network.rigid_part == part).argmax()))

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import pyomo.core as pyo
 
 from opt_models.formulations.limits import add_rules, add_sources, add_voltage_penalties
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.problem.plan import Plan, baseline
 
 
-def formulate(model: Model, add_network: Callable[[Model], None]) -> Model:
+def formulate(model: ModelBuilder, add_network: Callable[[ModelBuilder], None]) -> ModelBuilder:
     with model.block("network"):
         add_network(model)
     for device in model.problem.devices:
@@ -29,13 +29,13 @@ def formulate(model: Model, add_network: Callable[[Model], None]) -> Model:
     return model
 
 
-def add_balances(model: Model) -> None:
+def add_balances(model: ModelBuilder) -> None:
     """What enters each bus leaves it, in P and in Q."""
     for (bus, t), balance in model.balances.items():
         model.require_balance(balance, (model.id("bus", bus), t))
 
 
-def add_peak_charge(model: Model) -> None:
+def add_peak_charge(model: ModelBuilder) -> None:
     """peak ≥ 0, and ≥ the net P of all sources in every period."""
     if price := model.problem.peak_per_kw:
         highest = max(sum(p.ub for p in model.supply[t]) for t in model.periods)
@@ -45,7 +45,7 @@ def add_peak_charge(model: Model) -> None:
         model.pay("peak", price * model.base_kva * peak)
 
 
-def minimise_cost(model: Model) -> None:
+def minimise_cost(model: ModelBuilder) -> None:
     """Σ price × hours × (the losses, or all that the sources supply) + every other part."""
     problem, top = model.problem, model.pyomo
     energy = problem.objective == "energy"
@@ -56,7 +56,7 @@ def minimise_cost(model: Model) -> None:
     top.total_cost = pyo.Objective(expr=sum(top.cost_part.values()))
 
 
-def read_plan(model: Model) -> Plan:
+def read_plan(model: ModelBuilder) -> Plan:
     """The decisions in the values that the model's variables hold."""
     plan = baseline(model.problem)
     for device in model.problem.devices:

@@ -79,10 +79,10 @@ def solver_for(
     return BalancedSolver(problem, points, topologies, new_banks)
 
 
-def power_flow(problem: Problem, plan: Plan, tolerance_pu: float = SWEEP_TOLERANCE_PU) -> Flow:
+def power_flow(problem: Problem, plan: Plan) -> Flow:
     branches = problem.network.branches
     at_once = len(branches) * problem.periods < _LARGE or bool(np.isfinite(branches.max_a).any())
-    read = partial(read_plan, problem, plan, tolerance_pu)
+    read = partial(read_plan, problem, plan, SWEEP_TOLERANCE_PU)
     out = read(at_once)
     return Flow(
         out.solved,

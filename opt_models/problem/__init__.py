@@ -62,7 +62,7 @@ class Operations:
 
 
 @dataclass(frozen=True)
-class Penalties:
+class PenaltyRates:
     """The price of passing a limit for an hour at one place. At inf, the limit is hard.
 
     `voltage` is for each pu beyond a limit, and `current` for each whole rating above it.
@@ -100,7 +100,7 @@ class Problem:
     storage: Storage = NO_STORAGE
     objective: Objective = "losses"
     peak_per_kw: float = 0.0
-    penalties: Penalties = Penalties()
+    penalties: PenaltyRates = PenaltyRates()
     rules: Rules = NO_RULES
     circuit: Circuit | None = None
     controls: Controls | None = None

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from opt_models.problem import Operations, Penalties
+from opt_models.problem import Operations, PenaltyRates
 from opt_models.problem.rules import ANY_PERIOD, Quantity
 from tests.support.networks import make_rules
 
@@ -88,15 +88,15 @@ BILL = {
         "ties": 3,
         "banks": 1,
         "tight": ["vmin"],
-        "penalties": Penalties(voltage=9),
+        "penalties": PenaltyRates(voltage=9),
     },
-    "current penalty": {**_DAY, "tight": ["amps", "vmin"], "penalties": Penalties(current=0.5)},
+    "current penalty": {**_DAY, "tight": ["amps", "vmin"], "penalties": PenaltyRates(current=0.5)},
     "both penalties": {
         **_CVR,
         "reverse_flow": True,
         "cables": True,
         "tight": ["vmax", "amps"],
-        "penalties": Penalties(300, 2),
+        "penalties": PenaltyRates(300, 2),
     },
 }
 _FIXED = {**SMALL, "topology": "fixed", "batteries": 1}
@@ -105,7 +105,7 @@ CONTINUOUS_BILL = {  # brute force tries these on a grid: 5 points are affordabl
     "negative prices": {**_FIXED, "objective": "energy", "prices": [-1, -1, 1]},
     "battery for losses": {**_FIXED, "banks": 1, "tight": ["vmin"]},
     "peak shaving": {**_CVR, **_FIXED, "periods": 2, "topology": "single", "peak_per_kw": 0.3},
-    "battery and penalty": {**_FIXED, "tight": ["vmin"], "penalties": Penalties(voltage=20)},
+    "battery and penalty": {**_FIXED, "tight": ["vmin"], "penalties": PenaltyRates(voltage=20)},
     "leading limit": {"dispatch": 1, "leading": 0.2, "reverse_flow": True, "tight": ["vmax"]},
     "generator for energy": {**_CVR, "dispatch": 1, "leading": 2, "tight": ["vmin"]},
 }

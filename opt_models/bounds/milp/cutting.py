@@ -8,14 +8,14 @@ from opt_models.bounds.milp import tuning
 from opt_models.bounds.milp.matrix import Columns
 from opt_models.bounds.milp.programme import LpResult, Programme
 from opt_models.evaluation import Evaluation
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.formulations.per_unit import PerUnit
 
 
 class Cutter:
     """Costs are in units of `scale`, here and in the programme."""
 
-    def __init__(self, model: Model, columns: Columns, scale: float) -> None:
+    def __init__(self, model: ModelBuilder, columns: Columns, scale: float) -> None:
         cost, cones = columns.matrix([model.pyomo.total_cost.expr]).toarray()[0], model.cones
         self.programme = Programme(cost / scale, columns.ranges, columns.rows(lazy=False))
         self._network, self._lazy = model.network, columns.rows(lazy=True)

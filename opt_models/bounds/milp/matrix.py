@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from opt_models.arrays import Flags, Floats, Ints
 from opt_models.devices.base import Linear
-from opt_models.formulations.model import Model, is_number
+from opt_models.formulations.model import ModelBuilder, is_number
 from opt_models.intervals import Span
 
 
@@ -40,7 +40,7 @@ class Rows:
 class Columns:
     """One for each variable, after a fixed one for 1 and for each other number in a cone."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModelBuilder) -> None:
         entries = (x for cone in model.cones for x in (cone.p, cone.q, cone.v, cone.square))
         numbers = list(dict.fromkeys([1, *filter(is_number, entries)]))
         self._model, self._numbers = model, {number: at for at, number in enumerate(numbers)}

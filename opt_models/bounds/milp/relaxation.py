@@ -14,7 +14,7 @@ from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations import chains
 from opt_models.formulations.domain import Domain, narrow_by_cost
 from opt_models.formulations.enclosure.sweep import enclose
-from opt_models.formulations.model import Choice, Detail, Model
+from opt_models.formulations.model import Choice, Detail, ModelBuilder
 from opt_models.formulations.per_unit import per_unit, power_base_kva
 from opt_models.formulations.statement import formulate, read_plan
 from opt_models.intervals import Span
@@ -81,7 +81,7 @@ class Relaxation:
         self._chains = [enclosure.parts.chains for enclosure in enclosures]
 
         add_network = partial(chains.add_network, enclosures=enclosures)
-        self.model = formulate(Model(network, domain, Detail.LEAN), add_network)
+        self.model = formulate(ModelBuilder(network, domain, Detail.LEAN), add_network)
         self.columns = Columns(self.model)
         self.cutter = Cutter(self.model, self.columns, self.scale)
         self.programme = self.cutter.programme

@@ -8,7 +8,7 @@ import numpy as np
 from opt_models.arrays import Flags
 from opt_models.errors import UnsupportedError
 from opt_models.formulations.domain import whole_domain
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.formulations.papers import minlp, misocp
 from opt_models.formulations.papers.miqc import choose_sites
 from opt_models.formulations.papers.request import Request
@@ -29,8 +29,8 @@ def work(send: Send, request: Request, *arguments: Any) -> None:
         send(refusal)
 
 
-def build(problem: Problem, method: str) -> Model:
-    model = Model(per_unit(problem, power_base_kva(problem)), whole_domain(problem))
+def build(problem: Problem, method: str) -> ModelBuilder:
+    model = ModelBuilder(per_unit(problem, power_base_kva(problem)), whole_domain(problem))
     return formulate(model, _VARIANTS[method].add_network)
 
 

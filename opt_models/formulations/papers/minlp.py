@@ -13,14 +13,14 @@ from opt_models.devices.base import Linear
 from opt_models.formulations import radiality
 from opt_models.formulations.branch_flow import add_loads, add_voltages, may_need_no_supply
 from opt_models.formulations.ceilings import find_ceilings
-from opt_models.formulations.model import Cone, Model
+from opt_models.formulations.model import Cone, ModelBuilder
 from opt_models.formulations.per_unit import P, Q
 from opt_models.intervals import Span
 
 _Part = dict[tuple[int, int], Linear]  # the real or the imaginary one, by bus and period
 
 
-def add_network(model: Model) -> None:
+def add_network(model: ModelBuilder) -> None:
     volts: _Part = {}
 
     def power_of(bus: int, t: int, exponent: float) -> Linear:
@@ -39,28 +39,28 @@ def add_network(model: Model) -> None:
     _draw_power(model, v_re, v_im, *_add_currents(model, v_re, v_im))
 
 
-def is_relaxation(model: Model) -> bool:
+def is_relaxation(model: ModelBuilder) -> bool:
     """The model is the problem itself, unless it must assume a floor for Vr."""
     return bool((_least_real_voltage(model) > 0).all())
 
 
-def _most_current(model: Model) -> Floats:
+def _most_current(model: ModelBuilder) -> Floats:
     total = find_ceilings(model.network, model.domain).current
     return np.minimum(model.network.max_current[:, None], total)
 
 
-def _reach(model: Model) -> Floats:
+def _reach(model: ModelBuilder) -> Floats:
     """By period, how far a voltage phasor can lie from its source's: Σ |Z| Ī."""
     return np.asarray(abs(model.network.z) @ _most_current(model))
 
 
-def _least_real_voltage(model: Model) -> Floats:
+def _least_real_voltage(model: ModelBuilder) -> Floats:
     """By bus and period, the least Vr within `_reach` of a source, from the law of cosines."""
     source = model.problem.network.sources.v_pu[:, None]
     return np.asarray(((model.domain.v.low + source**2 - _reach(model) ** 2) / (2 * source)).min(0))
 
 
-def _add_phasors(model: Model) -> tuple[_Part, _Part]:
+def _add_phasors(model: ModelBuilder) -> tuple[_Part, _Part]:
     """V² = Vr² + Vi²: (7), (9). A tree's flows ignore its source's angle."""
     high, sources = np.sqrt(model.domain.v.high), model.problem.network.is_source
     low = _least_real_voltage(model) if is_relaxation(model) else np.sqrt(model.domain.v.low) / 2
@@ -73,7 +73,7 @@ def _add_phasors(model: Model) -> tuple[_Part, _Part]:
     return v_re, v_im
 
 
-def _add_currents(model: Model, v_re: _Part, v_im: _Part) -> tuple[_Part, _Part]:
+def _add_currents(model: ModelBuilder, v_re: _Part, v_im: _Part) -> tuple[_Part, _Part]:
     """ΔV = ZI on a closed branch, and I² ≤ Ī² y: (4)-(6), (8). Returns what leaves each bus."""
     leaving: tuple[_Part, _Part] = defaultdict(int), defaultdict(int)
     for at, most in np.ndenumerate(_most_current(model)):
@@ -94,7 +94,7 @@ def _add_currents(model: Model, v_re: _Part, v_im: _Part) -> tuple[_Part, _Part]
     return leaving
 
 
-def _draw_power(model: Model, v_re: _Part, v_im: _Part, *leaving: _Part) -> None:
+def _draw_power(model: ModelBuilder, v_re: _Part, v_im: _Part, *leaving: _Part) -> None:
     """P + jQ = V × conj(the current that leaves a bus): (2), (3)."""
     ceilings = find_ceilings(model.network, model.domain)
     most = np.where(model.problem.network.is_source[:, None], ceilings.current, ceilings.at_bus)

@@ -20,7 +20,7 @@ from opt_models.arrays import Floats
 from opt_models.devices.base import Linear
 from opt_models.features import Feature
 from opt_models.formulations.domain import whole_domain
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.formulations.papers.request import Request
 from opt_models.formulations.papers.solvers import Watcher, solve_model
 from opt_models.formulations.per_unit import Q, net_demand, per_unit
@@ -57,13 +57,13 @@ def choose_sites(send: Send, request: Request, problem: Problem, least_banks: in
             _add_chord(model, *squares[branch], *[squares[branch][0].value] * 2)
 
 
-def _build(problem: Problem, least_banks: int) -> tuple[Model, _Squares]:
+def _build(problem: Problem, least_banks: int) -> tuple[ModelBuilder, _Squares]:
     """The siting block, (4) and (5), and the objective, (1), over one mean period."""
     assert problem.siting
     network, hours = problem.network, problem.hours.sum(keepdims=True)
     mean = problem.take(np.arange(1), hours)
     mean = replace(mean, price_per_kwh=problem.loss_weight.sum() / hours, bank_exponent=0)
-    model = Model(per_unit(mean, problem.siting.offers[-1].kvar), whole_domain(mean))
+    model = ModelBuilder(per_unit(mean, problem.siting.offers[-1].kvar), whole_domain(mean))
     drawn, squares = _mean_kvar(problem) / model.base_kva, {}
     with model.block("miqc"):
         problem.siting.add_block(model)
@@ -97,7 +97,7 @@ def _mean_kvar(problem: Problem) -> Floats:
     return np.asarray(drawn)
 
 
-def _lay_chords(model: Model, squares: _Squares, drawn: Floats) -> bool:
+def _lay_chords(model: ModelBuilder, squares: _Squares, drawn: Floats) -> bool:
     """From no relief to twice a branch's own current, unless the sizes are too finely spaced."""
     network, siting = model.problem.network, model.problem.siting
     assert siting
@@ -123,6 +123,6 @@ def _tree_currents(network: Network, drawn: Floats) -> Floats:
     return np.atleast_1d(spsolve(coo_array(entries, (len(fed), count)).tocsr()[fed], drawn[fed]))
 
 
-def _add_chord(model: Model, current: Linear, square: Linear, a: float, b: float) -> None:
+def _add_chord(model: ModelBuilder, current: Linear, square: Linear, a: float, b: float) -> None:
     """I² ≥ (a + b) I − ab, for every I not between a and b. With a = b it is a tangent."""
     model.require("chord", None, -a * b, square - float(a + b) * current, None)

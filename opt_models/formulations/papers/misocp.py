@@ -8,13 +8,13 @@ import math
 
 from opt_models.formulations.branch_flow import add_branches, add_loads, add_voltages
 from opt_models.formulations.ceilings import find_ceilings
-from opt_models.formulations.model import Model
+from opt_models.formulations.model import ModelBuilder
 from opt_models.formulations.radiality import add_switches, choose_parents, hold_if_closed
 
 _CONSTANT_CURRENT = 1.0
 
 
-def add_network(model: Model) -> None:
+def add_network(model: ModelBuilder) -> None:
     add_voltages(model)
     volts = {
         at: model.variable("volts", at, math.sqrt(v.lb), math.sqrt(v.ub))
@@ -30,6 +30,6 @@ def add_network(model: Model) -> None:
         hold_if_closed(model, "linear_drop", branch, t, volts, z.real * p + z.imag * q)
 
 
-def is_relaxation(model: Model) -> bool:
+def is_relaxation(model: ModelBuilder) -> bool:
     """Only constant-current loads need V itself, and with it the approximation (7)."""
     return not model.network.demand[model.network.exponents == _CONSTANT_CURRENT].any()

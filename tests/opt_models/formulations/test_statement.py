@@ -118,3 +118,11 @@ def test_a_battery_is_not_paid_for_charging_and_discharging_at_once():
     assert model.values("storage_p_kw", 1) == pytest.approx(0, abs=0.1)
     assert cost == pytest.approx(evaluate(problem, read_plan(model)).cost.total, rel=CLOSE)
     assert cost <= evaluate(problem, baseline(problem)).cost.total * (1 - CLOSE)
+
+
+def test_the_blocks_have_the_names_in_the_manual():
+    """A device's block is named after its class, so renaming that would break users' programs."""
+    problem = random_problem(0, siting="catalog")
+    blocks = complete_model(problem, names_of(problem), to_solve=False).pyomo.blocks
+    devices = {"switches", "banks", "taps", "siting", "generators", "storage"}
+    assert set(blocks) == {"network", *devices, "system", "named"}

@@ -14,7 +14,7 @@ from opt_models.formulations import papers
 from opt_models.formulations.papers import jobs, solvers
 from opt_models.formulations.papers.request import SCIP, Request
 from opt_models.formulations.papers.solvers import Watcher, solve_model
-from opt_models.problem import Penalties
+from opt_models.problem import PenaltyRates
 from opt_models.solve import Options, solve
 from tests.support.brute_force import brute_force
 from tests.support.cases import PATIENT_S
@@ -36,7 +36,7 @@ SITING = {"topology": "fixed", "siting": "catalog"}
         ("misocp", {"topology": "per_period", "periods": 2}, "per_period"),
         ("minlp", {"cables": True}, "shunt admittance"),
         ("minlp", {"transformer": True}, "transformers"),
-        ("minlp", {"penalties": Penalties(voltage=1)}, "penalties"),
+        ("minlp", {"penalties": PenaltyRates(voltage=1)}, "penalties"),
     ],
 )
 def test_a_feature_outside_the_method_is_named(method, features, phrase):
