@@ -12,13 +12,12 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
-from opt_models.arrays import Flags, Floats, Ints
+from opt_models.arrays import Floats, Ints
 from opt_models.bounds import tuning
 from opt_models.bounds.coverage import BALANCED
-from opt_models.formulations.ceilings import current_limits, device_draw
-from opt_models.formulations.domain import OPEN, least_cost, whole_domain
+from opt_models.formulations.ceilings import bus_draw, current_limits
+from opt_models.formulations.domain import OPEN, Domain, least_cost, whole_domain
 from opt_models.formulations.per_unit import LOSS, P, PerUnit, Q, per_unit, power_base_kva
-from opt_models.intervals import Span
 from opt_models.problem import Problem
 from opt_models.runtime.clock import Clock
 from opt_models.topology.chains import connected_parts
@@ -37,14 +36,14 @@ def least_costs(problem: Problem, clock: Clock) -> Floats:
         periods = np.arange(start, min(start + stride, problem.periods))
         part = problem.take(periods)
         domain, weight = whole_domain(part), part.loss_weight
-        loss = _least_loss(per_unit(part, base_kva), domain.branches[0], domain.v, domain.output)
+        loss = _least_loss(per_unit(part, base_kva), domain)
         cost = np.where(weight < 0, -np.inf, weight * np.where(weight > 0, loss * base_kva, 0))
         bounds[periods] = cost + least_cost(part, domain)
     return bounds
 
 
-def _least_loss(network: PerUnit, branches: Flags, v: Span, output: Span) -> Floats:
-    draw = _bus_draw(network, branches, v, output)
+def _least_loss(network: PerUnit, domain: Domain) -> Floats:
+    draw, branches, v = bus_draw(network, domain), domain.branches[0], domain.v
     closable = np.flatnonzero(branches[:, :OPEN].any(1))
     z, ends = network.z[closable, None], network.tail.reshape(-1, 2)[closable]
     most_v = (
@@ -64,26 +63,6 @@ def _least_loss(network: PerUnit, branches: Flags, v: Span, output: Span) -> Flo
     series = np.maximum(earned, 0).sum(0) - at_best.sum(0)
     passive = np.minimum(z.real * most, 0).sum(0)
     return np.maximum(series, passive) + draw.low[LOSS].sum(0)
-
-
-def _bus_draw(network: PerUnit, branches: Flags, v: Span, output: Span) -> Span:
-    """The P and Q taken at each bus, and the LOSS in its shunts."""
-    draw = Span(np.zeros((3, *v.low.shape)), np.zeros((3, *v.low.shape)))
-    draw[:LOSS] = device_draw(network, v, output)
-    for exponent, demand in zip(network.exponents, network.demand, strict=True):
-        if demand.any():
-            draw[:LOSS] += Span.between(
-                *(demand * edge ** (exponent / 2) for edge in (v.low, v.high))
-            )
-    arcs = np.flatnonzero(np.repeat(network.y_end != 0, 2))
-    closed, opened = network.shunt(arcs), network.charging(arcs)
-    may_close, may_open = branches[arcs // 2, :OPEN].any(1), branches[arcs // 2, OPEN]
-    states = np.where(may_close, closed, opened), np.where(may_open, opened, closed)
-    at = network.tail[arcs]
-    corners = np.array([y[..., None] * edge[at] for y in states for edge in (v.low, v.high)])
-    np.add.at(draw.low.swapaxes(0, 1), at, corners.min(0).swapaxes(0, 1))
-    np.add.at(draw.high.swapaxes(0, 1), at, corners.max(0).swapaxes(0, 1))
-    return draw
 
 
 def _prices(network: PerUnit, ends: Ints, resistance: Floats, demand: Floats) -> Floats:

@@ -13,7 +13,7 @@ from opt_models.bounds.lagrangian.sweeps import G, P, Q, Smoothing, U
 from opt_models.powerflow.solver import Flow
 from opt_models.runtime.clock import Clock
 
-History = deque[tuple[Floats, Floats, Floats]]  # steps, the slopes lost, and 1 / their product
+History = deque[tuple[Floats, Floats, float]]  # steps, the slopes lost, and 1 / their product
 
 
 def begin(dual: Dual, flow: Flow, clock: Clock) -> "Ascent":
@@ -39,67 +39,54 @@ class Ascent:
     def __init__(self, dual: Dual, scales: Scales, x: Floats, near: Floats, clock: Clock) -> None:
         self.dual, self.scales, self.clock = dual, scales, clock
         self.x, self.near = x, np.ascontiguousarray(near)
-        self._damping = np.array([0.1])
+        self._damping = 0.1
 
     def smoothing(self, heat: float) -> Smoothing:
         """At a `heat` of 1, the temperatures of all decisions add up to the scale of the cost."""
         dual, scales = self.dual, self.scales
-        cost = scales.cost if dual.apart else np.full_like(scales.cost, scales.cost.mean())
         pull = tuning.PULL * heat**0.55 * scales.g / len(dual.problem.network.buses)
         softness = tuning.SOFTNESS * scales.weight * scales.r
-        return Smoothing(heat * cost / len(dual.states.choices), softness, pull, self.near)
+        tau = heat * float(scales.cost.mean()) / len(dual.states.choices)
+        return Smoothing(tau, softness, pull, self.near)
 
     @np.errstate(all="ignore")  # a step may go far too far, and is then taken back
-    def climb(self, heat: float, steps: int) -> tuple[Point, Floats]:
-        """One round. Gives where it ended, and by how much each group rose in its second half.
-
-        Each group has its own history and length of step. One whose step fails tries a shorter.
-        """
-        dual, smoothing, groups = self.dual, self.smoothing(heat), self.dual.groups
-        point, history = dual.at(self.x, smoothing), History(maxlen=tuning.MEMORY)
-        value = halfway = point.value
-        slope, (stride, length) = point.slope[groups], np.ones((2, len(groups)))
+    def climb(self, heat: float, steps: int) -> tuple[Point, float]:
+        """One round. Gives where it ended, and by how much it rose in its second half."""
+        dual, smoothing, history = self.dual, self.smoothing(heat), History(maxlen=tuning.MEMORY)
+        point, stride, length = dual.at(self.x, smoothing), 1.0, 1.0
+        halfway = point.value
         for count in range(steps):
-            if self.clock.expired or not np.isfinite(value).all():
+            if self.clock.expired or not np.isfinite(point.value):
                 break
             if count % tuning.STEPS_A_FACTORISATION == 0:
-                point = self._at_x(point, smoothing)
                 solve = newton_step(dual, point, smoothing, self.scales, self._damping)
-                stride = np.maximum(stride, 0.5)
-            move = length[:, None] * self._direction(slope, history, solve, stride)
-            trial = self.x.copy()
-            trial[groups] += move
-            point = dual.at(trial, smoothing)
-            rose = point.value > value + 1e-4 * _dot(move, slope)
-            turn = np.where(rose[:, None], slope - point.slope[groups], 0)
-            if (curved := _dot(move, turn)).max() > 0:
-                history.append((move, turn, np.where(curved > 0, 1 / curved, 0.0)))
-            self.x = self.x.copy()
-            self.x[groups[rose]] = trial[groups[rose]]
-            slope, value = slope - turn, np.where(rose, point.value, value)
-            change = np.where(length < 1, 1, np.where(rose, 1.3, 0.5))
-            stride, length = np.minimum(stride * change, 1), np.where(rose, 1, 0.3 * length)
-            self._damping = (self._damping / np.sqrt(change)).clip(*tuning.DAMPING)
-            halfway = value if count == steps // 2 else halfway
-        point = self._at_x(point, smoothing)
-        self.near = np.nan_to_num(point.voltage)
-        return point, value - halfway
-
-    def _at_x(self, point: Point, smoothing: Smoothing) -> Point:
-        return point if np.array_equal(point.x, self.x) else self.dual.at(self.x, smoothing)
-
-    def _direction(self, slope: Floats, history: History, solve: Solve, stride: Floats) -> Floats:
-        """The two loops of L-BFGS. SciPy's cannot start from a curvature of ours."""
-        direction, parts, whole = slope.copy(), [], np.zeros(len(self.x))
-        for move, turn, scale in reversed(history):
-            parts.append(_dot(move, direction) * scale)
-            direction -= parts[-1][:, None] * turn
-        whole[self.dual.groups] = direction
-        direction = stride[:, None] * solve(whole)[self.dual.groups]
-        for (move, turn, scale), part in zip(history, reversed(parts), strict=True):
-            direction += (part - _dot(turn, direction) * scale)[:, None] * move
-        return np.nan_to_num(direction)
+                stride = max(stride, 0.5)
+            move = length * _direction(point.slope, history, solve, stride)
+            trial = dual.at(point.x + move, smoothing)
+            if rose := trial.value > point.value + 1e-4 * _dot(move, point.slope):
+                turn, point = point.slope - trial.slope, trial
+                if _dot(move, turn) > 0:
+                    history.append((move, turn, 1 / _dot(move, turn)))
+            change = 1 if length < 1 else 1.3 if rose else 0.5
+            stride, length = min(stride * change, 1), 1 if rose else 0.3 * length
+            self._damping = float(np.clip(self._damping / change**0.5, *tuning.DAMPING))
+            halfway = point.value if count == steps // 2 else halfway
+        self.x, self.near = point.x, np.nan_to_num(point.voltage)
+        return point, point.value - halfway
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", a, b))
+def _direction(slope: Floats, history: History, solve: Solve, stride: float) -> Floats:
+    """The two loops of L-BFGS. SciPy's cannot start from a curvature of ours."""
+    direction, parts = slope.copy(), []
+    for move, turn, scale in reversed(history):
+        parts.append(_dot(move, direction) * scale)
+        direction -= parts[-1] * turn
+    direction = stride * solve(direction)
+    for (move, turn, scale), part in zip(history, reversed(parts), strict=True):
+        direction += (part - _dot(turn, direction) * scale) * move
+    return np.nan_to_num(direction)
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    """Not by BLAS, whose threads would spin beside ours."""
+    return float(np.einsum("i,i", a, b))

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.runtime.jit import kernel, step
+from opt_models.runtime.jit import lean_kernel, step
+from opt_models.runtime.structs import struct
 
 NEVER = 1e30  # the cost of what is not allowed; inf would leave inf − inf in a soft minimum
 _NEGLIGIBLE = 36.0  # temperatures above the least value, where exp() is lost in rounding
@@ -48,6 +49,7 @@ def stepped_choice(level: Ints, given: int, cost: float, limit: float, name: obj
     return Decision(setting, 1.0 * (levels != given), np.full(len(levels), 0.5), cost, limit, name)
 
 
+@struct
 class Decisions(NamedTuple):
     """Many choices end to end. Decision c has the options from `option_at[c]` to the next."""
 
@@ -57,6 +59,7 @@ class Decisions(NamedTuple):
     first: Floats
     moves: Floats
     held: Flags
+    of_setting: Ints  # its decision
 
 
 def pack(choices: Sequence[Decision]) -> Decisions:
@@ -67,24 +70,37 @@ def pack(choices: Sequence[Decision]) -> Decisions:
         np.concatenate([choice.first for choice in choices]),
         np.concatenate([choice.moves for choice in choices]),
         np.array([choice.held or (choice.limit < 1 and choice.moves.all()) for choice in choices]),
+        np.repeat(np.arange(len(choices)), [len(choice.first) for choice in choices]),
     )
 
 
-@kernel
 def choose(
-    choices: Decisions, cost: Floats, price: Floats, tau: float, excess: Floats, operations: Floats
-) -> float:
+    choices: Decisions, cost: Floats, price: Floats, tau: float
+) -> tuple[float, Floats, Floats]:
     """The soft least total, given `cost` by option and period and each operation's `price`.
 
-    `excess` gets how much more it would be with each option taken, so that exp(−excess / τ) is the
-    option's share in the total. `operations` gets how many each choice makes, on average.
+    Also gives the *excess*: how much more it would be with each option taken, so that
+    exp(−excess / τ) is the option's share in the total. And each decision's mean operations.
     """
-    periods, most = cost.shape[1], 1
-    for c in range(len(price)):
-        most = max(most, choices.setting_at[c + 1] - choices.setting_at[c])
-    work = np.empty((3, periods, most))
+    periods, excess, operations = cost.shape[1], np.empty_like(cost), np.empty_like(price)
+    work, hubs = np.empty((3, periods, np.diff(choices.setting_at).max())), np.empty((2, periods))
+    return _choose(choices, cost, price, tau, excess, operations, work, hubs), excess, operations
+
+
+@lean_kernel
+def _choose(
+    choices: Decisions,
+    cost: Floats,
+    price: Floats,
+    tau: float,
+    excess: Floats,
+    operations: Floats,
+    work: Floats,
+    hubs: Floats,
+) -> float:
+    periods = cost.shape[1]
     own, before, after = work[0], work[1], work[2]  # by setting: a period, all before, all after
-    into, out_of = np.empty(periods), np.empty(periods)  # every move passes through a hub
+    into, out_of = hubs[0], hubs[1]  # every move passes through a hub
     total = 0.0
     for c in range(len(price)):
         at, count = choices.setting_at[c], choices.setting_at[c + 1] - choices.setting_at[c]

@@ -24,13 +24,13 @@ Solve = Callable[[Floats], Floats]
 
 
 def newton_step(
-    dual: Dual, point: Point, smoothing: Smoothing, scales: Scales, damping: Floats
+    dual: Dual, point: Point, smoothing: Smoothing, scales: Scales, damping: float
 ) -> Solve:
     """Turns a slope into a step. `damping` keeps it from running into options now far behind."""
     size, junctions = len(point.x), dual.states.junctions
     curvature, ridge = _of_choices(dual, point, smoothing, damping)
-    ridge += damping.mean() * dual.size**2 / scales.cost.sum()
-    ridge[dual.counter] += damping.mean() / smoothing.tau.mean()
+    ridge += damping * dual.size**2 / scales.cost.sum()
+    ridge[dual.counter] += damping / smoothing.tau
     ridge[dual.junction[..., U]] += (damping * (scales.g / 30) ** 2)[:, None] / scales.cost.sum()
     ridge[dual.node[..., G]] += 0.5 / smoothing.pull[:, None]
     conductance = 1 / (2 * scales.weight * scales.r)
@@ -65,7 +65,7 @@ def newton_step(
 
 
 def _of_choices(
-    dual: Dual, point: Point, smoothing: Smoothing, damping: Floats
+    dual: Dual, point: Point, smoothing: Smoothing, damping: float
 ) -> tuple[csr_array, Floats]:
     """The covariance of the slopes of each choice's options, and a ridge to cover its rounding."""
     periods, states, tau = dual.problem.periods, dual.states.states, smoothing.tau

@@ -52,8 +52,11 @@ def add_peak(options: OptionTable, price: float, most_kw: float) -> Ints:
 
 def add_injector(
     options: OptionTable, problem: Problem, unit: Injector, v_pu: Floats, prices: Ints
-) -> None:
-    """`prices` are its multipliers by period: φ, ψ, g and that of the peak."""
+) -> tuple[Ints, Floats]:
+    """`prices` are its multipliers by period: φ, ψ, g and that of the peak.
+
+    Gives its options, and their p, q, d and slopes of p and q in d, each by option and period.
+    """
     low, high = v_pu[:, unit.bus]
     v, per_kva = [low, high], [low ** (unit.exponent - 1), high ** (unit.exponent - 1)]
     if unit.exponent == 0:  # 1 / V lies within its chord and its tangents at the ends
@@ -68,6 +71,8 @@ def add_injector(
         options.charge(cells, price, -amount)
     if unit.battery is not None:
         _link_energy(options, problem, unit.battery, cells, p_kw)
+    rate = (per_kva[1] - per_kva[0]) / np.maximum(high - low, 1e-9)
+    return cells[:, 0] // options.periods, np.array([*given[:3], p_kw * rate, q_kvar * rate])
 
 
 def _link_energy(options: OptionTable, problem: Problem, k: int, cells: Ints, p_kw: Floats) -> None:

@@ -7,7 +7,7 @@ from math import isfinite
 
 import numpy as np
 
-from opt_models.arrays import Floats
+from opt_models.arrays import Floats, Ints
 from opt_models.bounds import tuning
 from opt_models.bounds.lagrangian.choices import choose, pack
 from opt_models.bounds.lagrangian.devices import add_injector, add_peak, list_injectors
@@ -26,13 +26,14 @@ from opt_models.bounds.lagrangian.sweeps import (
     U,
     below,
     sweep_states,
+    work_space,
 )
 from opt_models.bounds.lagrangian.unrolling import unroll
 from opt_models.problem import Problem
 from opt_models.problem.plan import baseline
 from opt_models.runtime.threads import thread_count
 
-_ROUNDING = 1e-9  # of the terms that cancel, taken off lest huge multipliers leave a false bound
+ROUNDING = 1e-9  # of the terms that cancel, taken off lest huge multipliers leave a false bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +41,19 @@ class Point:
     """The smoothed dual function at the multipliers `x`. The tables are by option and period."""
 
     x: Floats
-    value: Floats  # by group of `Dual.groups`
+    value: float
     slope: Floats
     cost: Floats
     excess: Floats  # see `choose`
     share: Floats
     voltage: Floats  # as in `Minima`
-    ends: Floats
 
 
 class Dual:
     """`v_pu` holds the voltages of all plans of interest, by end of its range, bus and period.
 
-    `junction`, `node` and `peak` give the numbers of those multipliers, by period first. The
-    function is a sum of terms, each in one row of the multipliers in `groups`: here, a single one.
+    `junction`, `node` and `peak` give the numbers of those multipliers, by period first.
     """
-
-    apart = False
 
     def __init__(self, problem: Problem, v_pu: Floats, pool: Executor, opens: bool) -> None:
         self.problem, self.pool, periods = problem, pool, problem.periods
@@ -75,10 +72,11 @@ class Dual:
         self._add_states()
         most_kw = float(self.network.nodes["most"].sum(1).max() * v_pu.max())
         self.peak = add_peak(options, problem.peak_per_kw, most_kw)
+        self.injections: list[tuple[Ints, Floats]] = []  # by device, from `add_injector`
         for node, unit in enumerate(units, buses):
             at = self.junction[:, np.searchsorted(states.junctions, unit.bus)]
             prices = np.array([at[:, PHI], at[:, PSI], self.node[:, node, G], self.peak])
-            add_injector(options, problem, unit, v_pu, prices)
+            self.injections.append(add_injector(options, problem, unit, v_pu, prices))
         self.sites = Sites(options, problem, v_pu)
         self.at_sites = self.junction[:, np.isin(states.junctions, self.sites.buses), PSI]
         self._add_counters()
@@ -89,7 +87,6 @@ class Dual:
         self.fixed, self.start = np.isnan(self.size), np.zeros(len(self.size))
         sources = self.junction[:, np.searchsorted(states.junctions, network.sources.bus), U]
         self.start[sources] = network.sources.v_pu.T - 1
-        self.groups = np.arange(len(self.size))[None]
 
     def _add_states(self) -> None:
         """Each junction but a source is fed by exactly one chain."""
@@ -116,14 +113,14 @@ class Dual:
         self.counter = np.concatenate([price.get(c.counter, unpriced) for c in options.choices])
         self._operation_cost = np.array([choice.cost for choice in options.choices])
 
-    def bound(self, x: Floats) -> Floats:
-        """By group. No plan costs less than their sum."""
+    def bound(self, x: Floats) -> float:
+        """No plan costs less."""
         none = np.zeros(self.problem.periods)
-        exact = Smoothing(none + 1e-30, none, none, np.zeros(self.node.shape[:2]))
-        cost = self.costs(x, self.prices(x, exact), exact)
+        exact = Smoothing(1e-30, none, none, np.zeros(self.node.shape[:2]))
+        cost = self.costs(x, self.prices(x, exact)._replace(offers=self.sites.offers(x)), exact)
         value, excess, _ = self.decide(x, cost, exact.tau)
-        rounding = _ROUNDING * abs(cost).sum(where=excess <= _ROUNDING * abs(cost))
-        return np.nan_to_num(value - rounding, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        rounding = ROUNDING * abs(cost).sum(where=excess <= ROUNDING * abs(cost))
+        return float(value - rounding) if isfinite(value - rounding) else -np.inf
 
     def at(self, x: Floats, smoothing: Smoothing) -> Point:
         """The smoothed function and its slope. It is NaN where the multipliers give no bound."""
@@ -142,10 +139,14 @@ class Dual:
         swept = np.r_[slopes.junction.ravel(), slopes.node.ravel()]
         slope[: len(swept)] += swept
         slope[self.peak] += slopes.weights.sum(1)
+        if self.sites.terms:  # a barrier, since a negative ceiling gives no bound
+            weight = tuning.CEILING_BARRIER * smoothing.tau * len(self.states.choices)
+            value += weight * np.log(prices.ceiling.clip(1e-100)).mean()
+            slopes.ceiling[:] += weight / len(prices.ceiling) / prices.ceiling.clip(1e-100)
         self.sites.pass_back(x, slopes.ceiling, slope)
         np.add.at(slope, self.counter, operations)
         slope[self.fixed] = 0
-        return Point(x, value, slope, cost, excess, share, *readings)
+        return Point(x, value, slope, cost, excess, share, readings.voltage)
 
     def prices(self, x: Floats, smoothing: Smoothing) -> Multipliers:
         problem, edge = self.problem, self.junction.size
@@ -154,24 +155,26 @@ class Dual:
         drawn = problem.loss_weight * (problem.objective == "energy")
         weights = np.column_stack([problem.loss_weight, drawn]) + x[self.peak, None]
         beyond = self.ranges.ends(node[..., G], smoothing.pull)
-        return Multipliers(junction, node, beyond, weights, self.sites.ceiling(x))
+        fractional = np.empty((problem.periods, 0))
+        return Multipliers(junction, node, beyond, weights, self.sites.ceiling(x), fractional)
 
     def operation_prices(self, x: Floats) -> Floats:
         return self._operation_cost + x[self.counter]
 
     def sweep(
-        self, prices: Multipliers, smoothing: Smoothing, table: Floats, derive: bool
+        self, prices: Multipliers, smoothing: Smoothing, shares: Floats, derive: bool
     ) -> tuple[Multipliers, Minima]:
-        periods, states = self.problem.periods, len(self.states.states)
+        network, periods, states = self.network, self.problem.periods, len(self.states.states)
         slopes = Multipliers(*map(np.zeros_like, prices))
-        readings = Minima(np.zeros(self.node.shape[:2]), np.zeros((periods * derive, states, 2, 3)))
+        readings = Minima.blank(periods, self.node.shape[1], states, derive)
         threads = min(
             self.threads, periods, len(self.states.rows) * periods // tuning.ROWS_A_THREAD
         )
         mine, *others = pairwise(np.linspace(0, periods, max(threads, 1) + 1).astype(int).tolist())
 
         def run(part: tuple[int, int]) -> None:
-            sweep_states(self.network, prices, smoothing, part, derive, table, slopes, readings)
+            work = work_space(network, prices)
+            sweep_states(network, prices, smoothing, part, derive, shares, slopes, readings, work)
 
         running = [self.pool.submit(run, part) for part in others]
         run(mine)
@@ -184,15 +187,13 @@ class Dual:
         paid = x.copy()
         paid[self.at_sites] = below(x[self.at_sites], prices.ceiling[:, None])[0]
         cost = self.constant + (self.slopes @ paid).reshape(self.constant.shape)
-        of_states = np.empty((len(self.states.states), self.problem.periods))
-        self.sweep(prices, smoothing, of_states, derive=False)
+        of_states = self.sweep(prices, smoothing, np.ones_like(cost), derive=False)[1].cost.T
         cost[: len(of_states)] += of_states
         cost[:, prices.ceiling < 0] = np.nan
         return np.asarray(cost)
 
-    def decide(self, x: Floats, cost: Floats, tau: Floats) -> tuple[Floats, Floats, Floats]:
-        """The soft least total by group, then the `excess` and `operations` of `choose`."""
-        excess, price = np.empty_like(cost), self.operation_prices(x)
-        operations = np.empty_like(price)
-        value = choose(self.choices, cost, price, tau[0], excess, operations) + self.unavoidable
-        return np.array([np.nan if np.isnan(cost).any() else value]), excess, operations
+    def decide(self, x: Floats, cost: Floats, tau: float) -> tuple[float, Floats, Floats]:
+        """The soft least total, then the `excess` and `operations` of `choose`."""
+        value, excess, operations = choose(self.choices, cost, self.operation_prices(x), tau)
+        value += self.unavoidable
+        return np.nan if np.isnan(cost).any() else value, excess, operations

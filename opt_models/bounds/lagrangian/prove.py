@@ -1,7 +1,7 @@
-"""Cools the dual of each block of periods in turn. The blocks' bounds add up."""
+"""Cools the dual of each block of periods in turn, then branches. The blocks' bounds add up."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -9,17 +9,18 @@ import numpy as np
 
 from opt_models.arrays import Floats, Ints
 from opt_models.bounds import resistive, tuning
+from opt_models.bounds.best_first import cutoff_of
 from opt_models.bounds.coverage import BALANCED
-from opt_models.bounds.lagrangian.ascent import begin
+from opt_models.bounds.lagrangian.ascent import Ascent, begin
 from opt_models.bounds.lagrangian.branching import branch
-from opt_models.bounds.lagrangian.dual import Dual
+from opt_models.bounds.lagrangian.dual import Dual, Point
+from opt_models.bounds.lagrangian.forest import Forest
 from opt_models.bounds.lagrangian.states import list_states
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations.domain import EmptyDomainError, narrow_by_cost, whole_domain
 from opt_models.heuristics.search.strategy import starting_plan
 from opt_models.powerflow.solver import power_flow
 from opt_models.problem import Problem
-from opt_models.problem.plan import Plan
 from opt_models.problem.ring import ring
 from opt_models.runtime.clock import Clock
 from opt_models.runtime.threads import thread_count
@@ -38,11 +39,12 @@ def warm_up() -> None:
     problem = ring()
     with ThreadPoolExecutor(1) as pool:
         dual = Dual(problem, _voltage_range(problem, np.inf), pool, opens=True)
-        dual.bound(dual.start)
+        root = begin(dual, power_flow(problem, starting_plan(problem)), Clock(np.inf))
+        Forest(root, root.climb(1.0, 0)[0])
 
 
 def prove(incumbent: Incumbent) -> None:
-    """Raise the incumbent's bound, until it is done or cooling gains no more."""
+    """Raise the incumbent's bound, until it is done or can gain no more."""
     problem, clock, cutoff = incumbent.problem, incumbent.clock, incumbent.cost
     try:
         v_pu = _voltage_range(problem, cutoff)
@@ -64,36 +66,32 @@ def prove(incumbent: Incumbent) -> None:
                 return not incumbent.done
 
             share = Clock(clock.remaining_s / (len(blocks) - k), stop=clock.stop)
-            _cool(problem, periods, v_pu[..., periods], plan, share, pool, report)
+            part = _block_problem(problem, periods)
+            dual = Dual(part, v_pu[..., periods], pool, opens=k == 0)
+            root = begin(dual, power_flow(part, plan.take(periods)), share)
+            point = _cool(root, report)
+            if len(blocks) == 1 and _splits(dual) and np.isfinite(point.value) and report(-np.inf):
+                branch(root, point, lambda: cutoff_of(incumbent), report)
 
 
-def _cool(
-    whole: Problem,
-    periods: Ints,
-    v_pu: Floats,
-    plan: Plan,
-    clock: Clock,
-    pool: Executor,
-    report: Callable[[float], bool],
-) -> None:
-    """Each temperature is kept while it gains and time allows. Then a whole horizon is split."""
-    problem = _block_problem(whole, periods)
-    dual = Dual(problem, v_pu, pool, opens=periods[0] == 0)
-    ascent = begin(dual, power_flow(problem, plan.take(periods)), clock)
-    (heat, coldest), rounds = tuning.HEATS, 0
-    while heat >= coldest:
+def _cool(ascent: Ascent, report: Callable[[float], bool]) -> Point:
+    """Each temperature is kept while it gains and time allows."""
+    (heat, coldest), rounds, clock = tuning.HEATS, 0, ascent.clock
+    while True:
         started = clock.elapsed_s
         point, rise = ascent.climb(heat, tuning.STEPS)
-        if not report(float(dual.bound(ascent.x).sum())) or clock.expired:
-            return
+        goes_on = report(ascent.dual.bound(ascent.x)) and not clock.expired
         rounds, left = rounds + 1, clock.remaining_s / (clock.elapsed_s - started + 1e-9)
-        gains = rise.sum() > tuning.STALLED * heat * ascent.scales.cost.sum()
+        gains = rise > tuning.STALLED * heat * ascent.scales.cost.sum()
         if not gains or rounds == tuning.ROUNDS_A_HEAT or left < tuning.SPARE_ROUNDS:
             heat, rounds = heat * tuning.COOLING, 0
-    if problem.periods == whole.periods <= tuning.MOST_PERIODS_APART and np.isfinite(
-        point.value[0]
-    ):
-        branch(ascent, point, report)
+        if heat < coldest or not goes_on:
+            return point
+
+
+def _splits(dual: Dual) -> bool:
+    few_junctions = len(dual.states.junctions) <= tuning.MOST_JUNCTIONS
+    return few_junctions and dual.problem.periods <= tuning.MOST_PERIODS_APART
 
 
 def _voltage_range(problem: Problem, cutoff: float) -> Floats:

@@ -34,6 +34,11 @@ class Ranges:
         ends = self.of(g, tuning.ROUNDED_G * pull)
         return np.ascontiguousarray((self._to_state @ ends.reshape(-1, len(g))).T)
 
+    def ends_between(self, low: Floats, high: Floats) -> Floats:
+        """The same, for any g in those ranges."""
+        ends = np.stack([self.of(low)[:, 0], self.of(high)[:, 1]], axis=1)
+        return np.ascontiguousarray((self._to_state @ ends.reshape(-1, len(low))).T)
+
     def pass_back(self, g: Floats, pull: Floats, of_ends: Floats) -> Floats:
         """The derivatives in g, from those in `ends`."""
         states, by_stem = self._states, self._to_stem @ g.T

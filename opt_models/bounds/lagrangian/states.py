@@ -27,7 +27,8 @@ _ROW = np.dtype(
 )
 # The rows from `start` to `stop`. A through state reaches its end `fed` by its row `last`, over
 # the resistance `r`.
-# `direction` indexes `States.surely`, and `side` picks an end of the range that this gives.
+# `direction` indexes `States.surely`, and `side` picks an end of the range that this gives. Both
+# ends are listed even where the nodes beyond are certain, since their g may not be.
 _STATE = np.dtype(
     [(name, int) for name in ("start", "stop", "last", "fed", "direction", "side")]
     + [("ends", int, ENDS), ("r", float)]
@@ -107,7 +108,7 @@ class _Builder:
         for k, chain in enumerate(self.chains):
             ways = [way for way in (2 * k, 2 * k + 1) if possible[way]]
             only = [way for way in ways if feeders[pairs[k, 1 - way % 2]] == 1]
-            feeds = [(way, side) for way in only or ways for side in range(1 + perhaps[way].any())]
+            feeds = [(way, side) for way in only or ways for side in range(2)]
             choices.append(self._add_chain(chain, feeds, may_open=not only))
         for branch in self.chords.tolist():
             chord = Chain((2 * branch,), tuple(self.tail[2 * branch : 2 * branch + 2]))

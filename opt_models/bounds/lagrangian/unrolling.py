@@ -62,10 +62,13 @@ def _nodes(problem: Problem, states: States, v_pu: Floats) -> tuple[np.ndarray, 
     nodes["soft_low"], nodes["soft_high"] = limits[:, host] - 1
     shunt = states.shunt[:, None]
     least = (np.array([shunt.real, -shunt.imag])[:, None] * v_pu[:, host] ** 2).min(1)
+    nodes["least_q"], nodes["most_q"] = np.sort(-shunt.imag * v_pu[:, host], axis=0)
     least[:, len(low) :] = least[:, len(low) :].clip(max=0)  # only some states have these
     for exponent, demand in zip(*net_demand(problem), strict=True):
         p_kw, q_kvar = demand
         least[:, : len(low)] += (demand[:, None] * v_pu**exponent).min(1)
+        at_buses["least_q"] += (q_kvar * v_pu ** (exponent - 1)).min(0)
+        at_buses["most_q"] += (q_kvar * v_pu ** (exponent - 1)).max(0)
         current, power = (_parabola(e, limits, v_pu) for e in (exponent - 1, exponent))
         for name, size, shape in (
             ("p", p_kw, current),
@@ -115,8 +118,8 @@ def _arcs(problem: Problem, states: States, v_pu: Floats) -> np.ndarray:
     arcs["tail_gain"], arcs["head_gain"] = np.where([1 - backward, backward], 1 / ratio, 1)
     arcs["step_low"], arcs["step_high"] = np.sort((at_start - behind) * (1 - 2 * backward), axis=0)
     most_sigma, least_sigma = 1 / (behind + at_end)
-    arcs["sigma"] = (most_sigma + least_sigma) / 2
-    arcs["turn"], arcs["doubt"] = abs(z) * arcs["sigma"], abs(z) * (most_sigma - least_sigma) / 2
+    arcs["least_sigma"], arcs["most_sigma"] = least_sigma, most_sigma
+    arcs["turn"] = abs(z) * most_sigma
     most_fall = np.maximum(behind[1] - at_end[0], at_end[1] - behind[0])
     arcs["sag"] = most_fall * (most_sigma * abs(z)) ** 2
     arcs["rating"] = 1 / least_sigma / np.maximum(abs(z), abs(SWITCH_PU))

@@ -8,10 +8,10 @@ import numpy as np
 
 from opt_models.arrays import Ints
 from opt_models.bounds import tuning
-from opt_models.bounds.milp.layout import Layout, lay_out
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.formulations import COVERS
 from opt_models.formulations.domain import EmptyDomainError, whole_domain
+from opt_models.formulations.enclosure.decomposition import Decomposition, decompose
 from opt_models.formulations.per_unit import per_unit
 from opt_models.problem import Problem
 from opt_models.problem.plan import Plan
@@ -28,7 +28,10 @@ def warm_up() -> None:
 
 
 def prove(incumbent: Incumbent, rival: Future[None] | None = None) -> None:
-    """Offer plans and raise the bound while that can help. A `rival` bound may run beside it."""
+    """Offer plans and raise the bound while that can help. A `rival` bound may run beside it.
+
+    If it gives way to a rival that then ends with the gap open, it starts again.
+    """
     if incumbent.done or not applies(incumbent.problem):
         return
     job = incumbent.problem, incumbent.gap, incumbent.keep, incumbent.entries
@@ -39,6 +42,9 @@ def prove(incumbent: Incumbent, rival: Future[None] | None = None) -> None:
         else:
             clock.own_bound = max(clock.own_bound, message)
             incumbent.raise_bound(message)
+    if rival and clock.gave_way:
+        rival.result()
+        prove(incumbent)
 
 
 class _UntilOvertaken(Clock):
@@ -50,7 +56,7 @@ class _UntilOvertaken(Clock):
     def __init__(self, incumbent: Incumbent, rival: Future[None] | None) -> None:
         super().__init__(incumbent.clock.remaining_s, stop=incumbent.clock.stop)
         self._incumbent, self._rival, self.own_bound = incumbent, rival, -np.inf
-        self.failures = incumbent.clock.failures
+        self.failures, self.gave_way = incumbent.clock.failures, False
 
     @property
     def expired(self) -> bool:
@@ -59,9 +65,8 @@ class _UntilOvertaken(Clock):
             return super().expired
         own_gap, gap = incumbent.cost - self.own_bound, incumbent.cost - incumbent.lower_bound
         tried = self.elapsed_s > tuning.TRIAL_SHARE * self.limit_s
-        return incumbent.settled or (
-            tried and own_gap > tuning.FAR_BEHIND * gap and not rival.done()
-        )
+        self.gave_way |= tried and own_gap > tuning.FAR_BEHIND * gap and not rival.done()
+        return incumbent.settled or self.gave_way
 
 
 def applies(problem: Problem) -> bool:
@@ -70,7 +75,7 @@ def applies(problem: Problem) -> bool:
         return False
     first = problem.take(np.arange(1))
     try:
-        layout = lay_out(per_unit(first, 1.0), whole_domain(first).branches[0])
+        layout = decompose(per_unit(first, 1.0), whole_domain(first).branches[0])
     except EmptyDomainError:
         return True
     return (
@@ -79,7 +84,7 @@ def applies(problem: Problem) -> bool:
     )
 
 
-def _model_size(problem: Problem, layout: Layout) -> int:
+def _model_size(problem: Problem, layout: Decomposition) -> int:
     """About how many arcs one period's model has, counting a site's offers as some more."""
     looped = {index for zone in layout.zones if len(zone.chains) > 1 for index in zone.chains}
     arcs = sum(len(chain.arcs) * (1 + (at in looped)) for at, chain in enumerate(layout.chains))

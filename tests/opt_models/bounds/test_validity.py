@@ -45,8 +45,9 @@ def quick_cooling(monkeypatch):
     monkeypatch.setattr(tuning, "COOLING", 0.03)
     monkeypatch.setattr(tuning, "ROUNDS_A_HEAT", 1)
     monkeypatch.setattr(tuning, "STEPS", 16)
-    monkeypatch.setattr(tuning, "MOST_BATCHES", 3)
-    monkeypatch.setattr(tuning, "MOST_COLUMNS", 6)
+    monkeypatch.setattr(tuning, "MOST_LEAF_BYTES", 5e4)
+    monkeypatch.setattr(tuning, "ROUNDS_A_SPELL", 3)
+    monkeypatch.setattr(tuning, "LEAST_GAIN", 1e-2)
 
 
 @pytest.mark.parametrize("name", DISCRETE)
@@ -112,12 +113,11 @@ def test_the_lagrangian_bound_is_nearly_exact_on_a_given_tree(name, quick_coolin
     assert incumbent.lower_bound == pytest.approx(cost, rel=0.02)
 
 
-@pytest.mark.parametrize("name", ["plain", "schedule", "one tree", "transformers"])
-def test_branching_brings_the_lagrangian_bound_near_the_optimum(name, quick_cooling, monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_BATCHES", 20)
+@pytest.mark.parametrize("name", ["plain", "schedule", "one tree", "limits"])
+def test_branching_brings_the_lagrangian_bound_near_the_optimum(name):
     incumbent = Watched(*case(name, 1))
     lagrangian.prove(incumbent)
-    assert incumbent.lower_bound == pytest.approx(incumbent.optimum, rel=0.05)
+    assert incumbent.lower_bound == pytest.approx(incumbent.optimum, rel=0.01)
 
 
 def test_no_bound_runs_on_a_feature_that_it_does_not_list(monkeypatch):
