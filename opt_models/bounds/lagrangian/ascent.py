@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from opt_models.arrays import Floats
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.curvature import Solve, newton_step
 from opt_models.bounds.lagrangian.dual import Dual, Point
 from opt_models.bounds.lagrangian.scales import Scales, make_scales

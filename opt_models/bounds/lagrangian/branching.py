@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.ascent import Ascent
 from opt_models.bounds.lagrangian.dual import Point
 from opt_models.bounds.lagrangian.forest import Forest

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.sparse import block_diag, csr_array
 
 from opt_models.arrays import Floats
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.ascent import Ascent
 from opt_models.bounds.lagrangian.choices import NEVER, choose
 from opt_models.bounds.lagrangian.dual import Point

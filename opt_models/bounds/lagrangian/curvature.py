@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.choices import NEVER
 from opt_models.bounds.lagrangian.dual import Dual, Point
 from opt_models.bounds.lagrangian.scales import Scales

@@ -8,7 +8,7 @@ from math import isfinite
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.choices import choose, pack
 from opt_models.bounds.lagrangian.devices import add_injector, add_peak, list_injectors
 from opt_models.bounds.lagrangian.options import OptionTable

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.ascent import Ascent
 from opt_models.bounds.lagrangian.charges import Charges
 from opt_models.bounds.lagrangian.dual import Point

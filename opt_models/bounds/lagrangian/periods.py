@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.ascent import Ascent
 from opt_models.bounds.lagrangian.choices import NEVER
 from opt_models.bounds.lagrangian.device_options import DeviceOptions

@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import resistive, tuning
+from opt_models.bounds import resistive
 from opt_models.bounds.best_first import cutoff_of
 from opt_models.bounds.coverage import BALANCED
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.ascent import Ascent, begin
 from opt_models.bounds.lagrangian.branching import branch
 from opt_models.bounds.lagrangian.dual import Dual, Point

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.states import NONE, States
 
 

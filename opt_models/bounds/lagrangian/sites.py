@@ -8,7 +8,7 @@ What whole banks cost beyond that is in `whole_banks`.
 import numpy as np
 
 from opt_models.arrays import Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.choices import NEVER
 from opt_models.bounds.lagrangian.options import OptionTable
 from opt_models.problem import Problem

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from opt_models.arrays import Flags, Floats, Ints
-from opt_models.bounds import tuning
+from opt_models.bounds.lagrangian import tuning
 from opt_models.bounds.lagrangian.dual import Dual
 from opt_models.bounds.lagrangian.periods import Solved
 from opt_models.bounds.lagrangian.scales import Scales

@@ -141,7 +141,10 @@ def _adapt_g(
     t: int,
     work: Floats,
 ) -> None:
-    """A plan takes only one state of a chain, so each state may have the g that suits it."""
+    """A plan takes only one state of a chain, so each state may have the g that suits it.
+
+    The two ends of a range of G may differ too: the cost is linear in G and g together.
+    """
     for row in range(_ENDS, len(arcs)):
         if arcs[row].node >= 0:
             node, near = network.nodes[t, arcs[row].node], smoothing.near[t, arcs[row].node]

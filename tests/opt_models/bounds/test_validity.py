@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from opt_models import bounds
-from opt_models.bounds import enumeration, lagrangian, resistive, tuning
+from opt_models.bounds import enumeration, lagrangian, resistive
 from opt_models.bounds.enumeration import schedules
+from opt_models.bounds.lagrangian import tuning
 from opt_models.evaluation.incumbent import Incumbent
 from opt_models.features import Feature
 from opt_models.heuristics.search.strategy import starting_plan
