@@ -21,6 +21,7 @@ def branch(
     clock, forest = root.clock, Forest(root, point)
     rounds = tuning.ROUNDS_A_SPELL if _periods_disagree(root) else 0
     best, catching_up_s = -np.inf, 0.0  # for each leaf
+    mark_leaves, mark_bound = tuning.LEAST_ROUND, -np.inf
     while np.isfinite(forest.total("bound")) and report(forest.total("bound")):
         leaves = len(forest)
         for _ in range(rounds):
@@ -38,6 +39,10 @@ def branch(
         gain, best = forest.total("bound") - best, max(best, forest.total("bound"))
         if not grew and not gain > tuning.LEAST_GAIN * root.scales.cost.sum():
             return
+        if len(forest) > tuning.TRIAL_GROWTH * mark_leaves:
+            if best - mark_bound < tuning.LEAST_CLOSED * min(goal() - best, abs(best)):
+                return
+            mark_leaves, mark_bound = len(forest), best
 
 
 def _periods_disagree(root: Ascent) -> bool:

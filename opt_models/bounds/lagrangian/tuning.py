@@ -44,3 +44,4 @@ LEAF_HEAT, SEQUENCE_HEAT = 1e-3, 1e-4  # that smooth the choice among planes and
 ROUNDS_A_SPELL = 20  # of moving the charges, in which the leaves grow about threefold
 TIME_MARGIN = 1.5  # on what the last catching up took, for the one that ends the time limit
 LEAST_GAIN = 1e-4  # of a spell that ends with nothing to split, for another to follow
+TRIAL_GROWTH, LEAST_CLOSED = 3, 0.01  # it ends once so many times the leaves close less of the gap
