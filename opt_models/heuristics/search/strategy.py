@@ -52,7 +52,10 @@ def search(
     others = _search_one_tree(single, start, budget)
     if not _is_small(problem):  # where it would add half to the time of a backfill
         offer_runners_up(single, runners_up)
-    schedule_trees(incumbent, [single.entries[0].plan, *others])
+    plans = [single.entries[0].plan, *others]
+    schedule_trees(incumbent, plans)
+    if len(problem.storage) and not incumbent.clock.expired:  # their dispatch favours that tree
+        schedule_trees(incumbent, [starting_plan(problem), *plans])
 
 
 def exchange_branches(incumbent: Incumbent) -> None:
