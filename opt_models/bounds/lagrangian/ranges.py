@@ -31,13 +31,14 @@ class Ranges:
 
     def ends(self, g: Floats, pull: Floats) -> Floats:
         """For each state, its own end of the range of G."""
-        ends = self.of(g, tuning.ROUNDED_G * pull)
-        return np.ascontiguousarray((self._to_state @ ends.reshape(-1, len(g))).T)
+        return self._by_state(self.of(g, tuning.ROUNDED_G * pull))
 
     def ends_between(self, low: Floats, high: Floats) -> Floats:
         """The same, for any g in those ranges."""
-        ends = np.stack([self.of(low)[:, 0], self.of(high)[:, 1]], axis=1)
-        return np.ascontiguousarray((self._to_state @ ends.reshape(-1, len(low))).T)
+        return self._by_state(np.stack([self.of(low)[:, 0], self.of(high)[:, 1]], axis=1))
+
+    def _by_state(self, ends: Floats) -> Floats:
+        return np.ascontiguousarray((self._to_state @ ends.reshape(-1, ends.shape[-1])).T)
 
     def pass_back(self, g: Floats, pull: Floats, of_ends: Floats) -> Floats:
         """The derivatives in g, from those in `ends`."""
